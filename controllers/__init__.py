@@ -1,0 +1,1 @@
+"""Decisions: the controller contract, the optimiser and the built-in controllers."""

@@ -1,0 +1,1 @@
+"""Real-time MPC co-simulation for distribution grids."""

@@ -1,0 +1,1 @@
+"""What is given: networks, settings, file readers and the bundled scenarios."""

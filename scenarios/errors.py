@@ -1,0 +1,49 @@
+"""The one error for bad input: every problem at once, each with its place and remedy."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from types import ModuleType
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Something wrong or doubtful in the input. `place` names the file and the key, line or element."""
+
+    place: str
+    message: str
+    remedy: str = ""
+
+    def __str__(self) -> str:
+        text = f"{self.place}: {self.message}" if self.place else self.message
+        return f"{text.rstrip('.')}. {self.remedy}".strip()
+
+
+class InputError(ValueError):
+    """The input cannot be used. The command line prints the findings and exits with 2."""
+
+    def __init__(self, *findings: Finding) -> None:
+        super().__init__(*findings)
+        self.findings = findings
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.findings))
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A remedy for an unknown name: the nearest known one, or else the first few."""
+    names = {name.lower(): name for name in known}
+    if close := difflib.get_close_matches(word.lower(), names, n=1):
+        return f"Did you mean '{names[close[0]]}'?"
+    shown = list(names.values())
+    return f"Choose from: {', '.join(shown[:12])}{', ...' if len(shown) > 12 else '.'}" if shown else ""
+
+
+def import_extra(module: str, extra: str, otherwise: str = "") -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        remedy = f'Install it with pip install ".[{extra}]" in the mpc-cosim folder{otherwise}.'
+        raise InputError(Finding("", f"The package {module} is not installed", remedy)) from error
