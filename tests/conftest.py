@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -16,3 +17,39 @@ def reference_data():
     if not (folder / "feeders").is_dir():
         pytest.skip("third-party reference data not found; set COSIM_REFERENCE_DATA")
     return folder
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Chromium under Playwright. It lasts one module, since its event loop bars any other in the thread."""
+    executable = shutil.which("chromium") or shutil.which("chromium-browser")
+    if executable is None:
+        pytest.skip("browser tests need chromium on PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(executable_path=executable)
+        yield chromium
+        chromium.close()
+
+
+@pytest.fixture
+def open_page(browser):
+    """Open an HTML file, fully drawn. The test fails on a console error, a dialog or any other request."""
+    context = browser.new_context(viewport={"width": 1366, "height": 768}, offline=True)
+    problems = []
+
+    def open_page(path):
+        page, address = context.new_page(), path.as_uri()
+        own = (address, "data:", "blob:")
+        page.on("console", lambda message: message.type == "error" and problems.append(message.text))
+        page.on("pageerror", lambda error: problems.append(str(error)))
+        page.on("dialog", lambda dialog: (problems.append(dialog.message), dialog.dismiss()))
+        page.on("request", lambda request: request.url.startswith(own) or problems.append(request.url))
+        page.goto(address)
+        page.wait_for_selector("figure:is(.chart, .diagram):not(.drawn)", state="detached", timeout=120_000)
+        return page
+
+    yield open_page
+    context.close()
+    assert problems == []

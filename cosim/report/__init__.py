@@ -1,0 +1,1 @@
+"""Self-contained HTML pages: the toolkit, the one-line diagram, and the reports on runs."""

@@ -1,0 +1,73 @@
+"""One HTML file that holds its own style, scripts and data, and asks nothing of any server."""
+
+import importlib.util
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
+
+from cosim.report.toolkit.blocks import Block
+
+ASSETS = Path(__file__).parents[1] / "assets"
+
+
+@dataclass(frozen=True)
+class Section:
+    """A section without blocks is left out."""
+
+    title: str
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    sections: Sequence[Section]
+    subtitle: str = ""
+    footer: str = ""
+
+    def html(self) -> str:
+        sections = [section for section in self.sections if section.blocks]
+        needed = (name for section in sections for block in section.blocks for name in block.assets)
+        names = dict.fromkeys(["page.css", "page.js", *needed])
+        return _template().render(
+            page=self,
+            sections=sections,
+            styles=[_asset(name) for name in names if name.endswith(".css")],
+            scripts=[_asset(name) for name in names if name.endswith(".js")],
+        )
+
+    def write(self, path: Path) -> None:
+        """Replace `path` in one move, so that a reader never finds half a page."""
+        content = self.html().encode(errors="replace")
+        draft = path.with_name(f".{path.name}.part")
+        try:
+            draft.write_bytes(content)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+@cache
+def _template() -> Template:
+    environment = Environment(
+        loader=FileSystemLoader(ASSETS),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return environment.get_template("page.html.j2")
+
+
+@cache
+def _asset(name: str) -> str:
+    folder = ASSETS
+    if name == "plotly.min.js":  # located without importing the package, of which nothing else is needed
+        package = importlib.util.find_spec("plotly")
+        assert package is not None and package.origin is not None
+        folder = Path(package.origin).parent / "package_data"
+    return (folder / name).read_text(encoding="utf-8")
