@@ -1,0 +1,90 @@
+"""The stamps of a run.
+
+Python adds to and subtracts stamps of one zone on the wall clock, which is wrong across a clock change.
+So all arithmetic here is on *minutes*: whole minutes since 1970 in UTC.
+"""
+
+import math
+from datetime import date, datetime, time, timedelta, tzinfo
+from functools import cached_property
+
+from scenarios.settings.time import Time
+
+
+def to_minute(stamp: datetime) -> int:
+    return int(stamp.timestamp() // 60)
+
+
+def midnight(day: date, zone: tzinfo) -> int:
+    """The minute at which a local day begins."""
+    return to_minute(datetime.combine(day, time(), zone))
+
+
+class Clock:
+    """Maps the index of a plant step to its stamp. Indices past the end of the run are valid too."""
+
+    def __init__(self, settings: Time) -> None:
+        self.settings = settings
+        self.zone = settings.zone
+        self.start = settings.local_start
+        self.plant_step_minutes = settings.plant_step_minutes
+        self.steps_per_control = settings.control_step_minutes // settings.plant_step_minutes
+        self.horizon_periods = settings.horizon_minutes // settings.control_step_minutes
+        self._first_minute = to_minute(self.start)
+        if settings.hours is None:
+            minutes: float = to_minute(self.start + timedelta(days=settings.days)) - self._first_minute
+        else:
+            minutes = round(60 * settings.hours, 6)
+        self.steps = max(math.ceil(minutes / self.plant_step_minutes), 1)
+
+    def minute(self, step: int) -> int:
+        return self._first_minute + step * self.plant_step_minutes
+
+    def local(self, minute: int) -> datetime:
+        return datetime.fromtimestamp(60 * minute, self.zone)
+
+    def time(self, step: int) -> datetime:
+        """The local stamp at which a plant step begins."""
+        return self.local(self.minute(step))
+
+    def step_at(self, stamp: datetime) -> int:
+        """The plant step that holds a stamp; one without a zone is local."""
+        aware = stamp if stamp.tzinfo else stamp.replace(tzinfo=self.zone)
+        return (to_minute(aware) - self._first_minute) // self.plant_step_minutes
+
+    @property
+    def end(self) -> datetime:
+        return self.time(self.steps)
+
+    @cached_property
+    def times(self) -> tuple[datetime, ...]:
+        return tuple(map(self.time, range(self.steps)))
+
+    @property
+    def control_steps(self) -> range:
+        return range(0, self.steps, self.steps_per_control)
+
+    @cached_property
+    def plan_steps(self) -> tuple[int, ...]:
+        return tuple(filter(self.is_plan_step, self.control_steps))
+
+    def is_control_step(self, step: int) -> bool:
+        return step % self.steps_per_control == 0
+
+    def is_plan_step(self, step: int) -> bool:
+        """Whether this is the run's first step, or the first control step of a local day."""
+        if step == 0 or not self.is_control_step(step):
+            return step == 0
+        return self.time(step).date() > self.time(step - self.steps_per_control).date()
+
+    def plan_step(self, step: int) -> int:
+        """The step at which the plan in force at `step` was made."""
+        step -= step % self.steps_per_control
+        while step > 0 and not self.is_plan_step(step):
+            step -= self.steps_per_control
+        return step
+
+    def plan_periods(self, step: int) -> int:
+        """How many plan periods cover the local day from `step` on. The last may reach past midnight."""
+        end = midnight(self.time(step).date() + timedelta(days=1), self.zone)
+        return math.ceil((end - self.minute(step)) / self.settings.plan_step_minutes)

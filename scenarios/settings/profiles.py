@@ -1,0 +1,69 @@
+"""The profiles that loads and generators name."""
+
+import datetime as dt
+
+from pydantic import Field, model_validator
+
+from scenarios.settings.section import Section
+from scenarios.settings.time import ZoneName
+
+STANDARD_LOADS = {
+    "residential": "h0",
+    "commercial": "g0",
+    "industrial": "g3",
+    "agricultural": "l0",
+    **{name: name for name in ("h0", "g0", "g1", "g2", "g3", "g4", "g5", "g6", "l0", "l1", "l2")},
+}
+"""The BDEW standard load profile behind each class."""
+
+BUILT_IN_PROFILES = ("constant", "pv", "wind", *STANDARD_LOADS)
+
+
+class Profile(Section):
+    """Multipliers for the elements that name this profile: either `values` or a recorded `file`.
+
+    A profile with the name of a built-in one replaces it.
+    """
+
+    values: tuple[float, ...] | None = Field(None, min_length=1, max_length=1440)
+    """Multipliers from local midnight, each held for `step_minutes` and repeated daily."""
+    step_minutes: int | None = Field(None, ge=1, le=1440)
+    """Length of each of `values`, minutes. If absent, they share the day equally."""
+    file: str | None = None
+    """A recorded time series, relative to the scenario file."""
+    actual: str | None = None
+    """The column of actual values. It may be left out if the file has only one."""
+    day_ahead: str | None = None
+    """The column of day-ahead forecasts. If absent, the error model makes them."""
+    intraday: str | None = None
+    """The column of intraday forecasts. If absent, see `forecast.recorded_intraday`."""
+    capacity: float | str | None = None
+    """What a multiplier of 1 stands for: a number in the column's unit, or the name of a column. If absent,
+    the highest actual value in the file."""
+    date: dt.date | None = None
+    """The recorded day to replay as the run's first day. If absent, the run's own date, else the same day
+    in a recorded year, else the first whole day."""
+    local_timezone: ZoneName | None = None
+    """The zone of the recorded site, whose midnight is replayed at the run's midnight. If absent, the file's
+    `timezone`, else the run's."""
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> "Profile":
+        if (self.values is None) == (self.file is None):
+            raise ValueError("a profile needs either values or file, and not both")
+        if self.values is None:
+            if self.step_minutes is not None:
+                raise ValueError(
+                    "step_minutes belongs with values; the step of a file is read from its stamps"
+                )
+            if isinstance(self.capacity, float) and self.capacity <= 0:
+                raise ValueError("capacity must be above 0")
+            return self
+        given = self.model_dump(exclude_defaults=True).keys() - {"values", "step_minutes"}
+        if given:
+            raise ValueError(f"only a profile with a file can have {', '.join(sorted(given))}")
+        count = len(self.values)
+        if count * (self.step_minutes or 1440 // count) != 1440:
+            step = f"{self.step_minutes} minutes" if self.step_minutes else "whole minutes"
+            raise ValueError(f"{count} values of {step} do not make a day of 1440 minutes")
+        return self

@@ -1,0 +1,1 @@
+"""The true load and generation, and their forecasts."""
