@@ -1,0 +1,42 @@
+"""The entry point: registers the subcommands and turns errors into messages and exit codes."""
+
+import sys
+
+import typer
+
+from cosim.cli.output import print_error
+from cosim.errors import RunError
+from scenarios.errors import InputError
+
+EXIT_FAILED = 1
+EXIT_BAD_INPUT = 2
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+
+@app.callback(invoke_without_command=True)
+def _root(version: bool = typer.Option(False, "--version", help="Print the version.")) -> None:
+    """Real-time MPC co-simulation for distribution grids."""
+    if version:
+        from importlib import metadata
+
+        print(metadata.version("mpc-cosim"))
+        raise typer.Exit
+
+
+# One line for each subcommand, in the order of the help text.
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run one command and exit with its code."""
+    try:
+        app(arguments, prog_name="cosim")
+    except InputError as error:
+        for finding in error.findings:
+            print_error(str(finding))
+        sys.exit(EXIT_BAD_INPUT)
+    except RunError as error:
+        print_error(str(error))
+        sys.exit(EXIT_FAILED)

@@ -1,0 +1,68 @@
+"""The tables of a run and their columns. Each is a CSV file of the same name in the run folder."""
+
+COST_PARTS = (
+    "loss_cost",
+    "shedding_cost",
+    "curtailment_cost",
+    "carbon_cost",
+    "storage_cost",
+    "demand_response_cost",
+    "switching_cost",
+)
+
+ELEMENT_TABLES = {
+    "buses": ("time", "bus", "p_mw", "q_mvar", "vm_pu"),
+    "branches": ("time", "branch", "p_mw", "q_mvar", "loading_percent", "loss_mw"),
+    "sources": ("time", "source", "p_mw", "q_mvar"),
+    "loads": ("time", "load", "demand_mw", "day_ahead_mw", "intraday_mw", "shift_mw", "unserved_mw"),
+    "generators": ("time", "generator", "available_mw", "day_ahead_mw", "intraday_mw", "p_mw", "q_mvar"),
+    "storages": ("time", "storage", "p_mw", "energy_mwh"),
+    "svcs": ("time", "svc", "q_mvar"),
+}
+"""A row for each plant step and each element of the part of `Network` that has the table's name."""
+
+CHANGE_TABLES = {
+    "switches": ("time", "switch", "closed"),
+    "supply": ("time", "bus", "infeed"),
+}
+"""A row for each element at the start, and then one for each change."""
+
+COLUMNS = {
+    "steps": (
+        "time",
+        "converged",
+        "demand_mw",
+        "demand_day_ahead_mw",
+        "demand_intraday_mw",
+        "available_mw",
+        "available_day_ahead_mw",
+        "available_intraday_mw",
+        "curtailed_mw",
+        "shed_mw",
+        "dead_mw",
+        "shift_mw",
+        "moved_mw",
+        "storage_mw",
+        "import_mw",
+        "export_mw",
+        "loss_mw",
+        "vm_min_pu",
+        "vm_max_pu",
+        "max_loading_percent",
+        "voltage_violations",
+        "overloads",
+        "transformer_balance",
+        "switch_operations",
+        *COST_PARTS,
+        "total_cost",
+    ),
+    **ELEMENT_TABLES,
+    **CHANGE_TABLES,
+    "events": ("time", "kind", "element", "message"),
+    "decisions": ("time", "stage", "author", "seconds", "fallback", "late"),
+}
+
+TEXT_COLUMNS = frozenset(
+    {"infeed", "kind", "element", "message", "stage", "author"}
+    | {columns[1] for columns in (ELEMENT_TABLES | CHANGE_TABLES).values()}
+)
