@@ -1,0 +1,9 @@
+"""The one-line diagram: laid out here, drawn and updated by assets/diagram.js.
+
+A live page sends `drawing(network)` once and `state(...)` at each change. A report takes a `Diagram` block.
+"""
+
+from cosim.report.diagram.block import Diagram, Frames
+from cosim.report.diagram.messages import drawing, state
+
+__all__ = ["Diagram", "Frames", "drawing", "state"]

@@ -1,0 +1,88 @@
+"""The diagram as a block of a page, with a slider when it has several frames."""
+
+import base64
+import math
+import zlib
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cosim.report.diagram.messages import drawing, supplying_infeeds
+from cosim.report.toolkit.blocks import Block
+from scenarios.arrays import Bools, Floats
+from scenarios.network.model import Network
+from scenarios.network.topology import Topology
+from scenarios.settings.operation import Limits
+
+MOST_READINGS = 7_000_000
+"""Beyond this many voltages and loadings the slider skips frames, to keep the page quick to open."""
+MISSING = 0xFFFF
+
+
+@dataclass(frozen=True, eq=False)
+class Frames:
+    """States to step through, frame x element: the steps of a run, or a before and an after."""
+
+    labels: Sequence[str]
+    closed: Bools
+    vm_pu: Floats | None = None
+    loading_percent: Floats | None = None
+    outages: Sequence[frozenset[str]] | None = None
+    """The branches that are out of service in each frame."""
+
+
+@dataclass(frozen=True)
+class Diagram(Block):
+    """Without `frames` it shows the normal state. It opens at frame `start`."""
+
+    kind = "diagram"
+    assets = ("diagram.css", "diagram.js", "frames.js")
+    title: str
+    network: Network
+    frames: Frames | None = None
+    _: KW_ONLY
+    limits: Limits | None = None
+    start: int = 0
+    caption: str = ""
+    wide: bool = True
+
+    def data(self) -> dict[str, Any]:
+        topology = Topology(self.network)
+        frames = self.frames or Frames(["Normal state"], topology.normal[None])
+        count = len(frames.labels)
+        stride = math.ceil(count * (len(self.network.buses) + len(self.network.branches)) / MOST_READINGS)
+        shown = slice(self.start % stride, None, stride)
+
+        # Few frames differ in their switches, so each distinct topology is traced and stored once.
+        distinct: dict[tuple[bytes, frozenset[str]], int] = {}
+        closed = np.asarray(frames.closed, dtype=bool)[shown]
+        outages = (frames.outages or [frozenset()] * count)[shown]
+        which = [
+            distinct.setdefault((row.tobytes(), out), len(distinct))
+            for row, out in zip(closed, outages, strict=True)
+        ]
+        states = [(np.frombuffer(row, dtype=bool), out) for row, out in distinct]
+        return {
+            "drawing": drawing(self.network, self.limits),
+            "labels": list(frames.labels[shown]),
+            "start": self.start // stride,
+            "stride": stride,
+            "topology": which,
+            "closed": _packed(np.array([row for row, _ in states])),
+            "infeed": _packed(np.array([supplying_infeeds(topology, *state) + 1 for state in states])),
+            "outages": [sorted(self.network.branch_index[name] for name in out) for _, out in states],
+            "vm_pu": None if frames.vm_pu is None else _packed(frames.vm_pu[shown] * 10_000),
+            "loading_percent": (
+                None if frames.loading_percent is None else _packed(frames.loading_percent[shown] * 10)
+            ),
+        }
+
+
+def _packed(rows: NDArray[Any]) -> str:
+    """Sixteen-bit whole numbers, each as its difference from the row before, deflated."""
+    whole = np.where(np.isfinite(rows), np.clip(rows + 0.5, 0, MISSING - 1), MISSING).astype("<u2")
+    whole[1:] -= whole[:-1].copy()
+    return base64.b64encode(zlib.compress(whole.tobytes(), 1)).decode()
