@@ -4,7 +4,7 @@ import datetime as dt
 
 from pydantic import Field, model_validator
 
-from scenarios.settings.section import Section
+from scenarios.settings.series import SeriesOptions
 from scenarios.settings.time import ZoneName
 
 STANDARD_LOADS = {
@@ -19,7 +19,7 @@ STANDARD_LOADS = {
 BUILT_IN_PROFILES = ("constant", "pv", "wind", *STANDARD_LOADS)
 
 
-class Profile(Section):
+class Profile(SeriesOptions):
     """Multipliers for the elements that name this profile: either `values` or a recorded `file`.
 
     A profile with the name of a built-in one replaces it.
@@ -30,9 +30,7 @@ class Profile(Section):
     step_minutes: int | None = Field(None, ge=1, le=1440)
     """Length of each of `values`, minutes. If absent, they share the day equally."""
     file: str | None = None
-    """A recorded time series, relative to the scenario file."""
-    actual: str | None = None
-    """The column of actual values. It may be left out if the file has only one."""
+    """A recorded time series, relative to the scenario file. `column` names its actual values."""
     day_ahead: str | None = None
     """The column of day-ahead forecasts. If absent, the error model makes them."""
     intraday: str | None = None

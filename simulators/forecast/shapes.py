@@ -1,0 +1,75 @@
+"""The known daily shapes: PV under a clear sky, and standard load profiles."""
+
+import csv
+from datetime import datetime, timedelta, tzinfo
+from functools import cache, lru_cache
+from importlib.metadata import distribution
+
+import numpy as np
+
+from scenarios.arrays import Floats, read_only
+from scenarios.settings.time import Site, Time
+from simulators.forecast.tape import DAY, minutes_of
+
+PERFORMANCE_RATIO = 0.85
+"""AC output per unit of capacity at 1,000 W/m2 on the panel, after heat, wiring and inverter."""
+
+
+def longitude(site: Site, time: Time) -> float:
+    if site.longitude is not None:
+        return site.longitude
+    start = time.local_start
+    offset = (start.utcoffset() or timedelta()) - (start.dst() or timedelta())
+    return (offset / timedelta(hours=1) * 15 + 180) % 360 - 180
+
+
+@lru_cache(maxsize=16)
+def clear_sky(site: Site, east: float, day: int) -> Floats:
+    """Output per unit of capacity in each minute of a UTC day: simplified Solis sky, isotropic transposition."""
+    from pvlib import clearsky, irradiance, spa
+
+    seconds = 60.0 * minutes_of(day) + 30
+    zenith, _, elevation, _, azimuth, _ = spa.solar_position(
+        seconds, site.latitude, east, elev=0, pressure=1013.25, temp=12, delta_t=67, atmos_refract=0.5667
+    )
+    sky = clearsky.simplified_solis(elevation)
+    facing = site.azimuth_degree if site.azimuth_degree is not None else 180 * (site.latitude >= 0)
+    panel = irradiance.get_total_irradiance(
+        site.tilt_degree, facing, zenith, azimuth, sky["dni"], sky["ghi"], sky["dhi"]
+    )
+    output = np.minimum(PERFORMANCE_RATIO * panel["poa_global"] / 1000, 1)
+    return read_only(np.where(elevation > 0, output, 0.0))
+
+
+def standard_load(code: str, zone: tzinfo, southern: bool, day: int) -> Floats:
+    """A BDEW profile in each minute of a UTC day, per unit of the peak of that season's working day."""
+    middles = np.arange(day * DAY - 7.5, (day + 1) * DAY + 15, 15)
+    values = []
+    for minute in middles:
+        local = datetime.fromtimestamp(60 * minute, zone)
+        week = _standard_weeks(code)[_season(local + timedelta(days=182 * southern))]
+        values.append(week[local.weekday(), 4 * local.hour + local.minute // 15])
+    shape: Floats = np.interp(minutes_of(day) + 0.5, middles, values)
+    return shape
+
+
+def _season(stamp: datetime) -> str:
+    date = stamp.month, stamp.day
+    if (5, 15) <= date <= (9, 14):
+        return "summer"
+    return "transition" if (3, 21) <= date <= (10, 31) else "winter"
+
+
+@cache
+def _standard_weeks(code: str) -> dict[str, Floats]:
+    """Weekday x quarter-hour for each season.
+
+    demandlib's table is read directly because its `ElecSlp` expands all classes over a whole year.
+    """
+    table = distribution("demandlib").locate_file("demandlib/bdew/bdew_data/selp_series.csv")
+    weeks: dict[str, Floats] = {}
+    for row in csv.DictReader(table.read_text(encoding="utf-8").splitlines()):
+        stamp = datetime.fromisoformat(row[""])
+        week = weeks.setdefault(row["period"], np.zeros((7, 96)))
+        week[int(row["weekday"]) - 1, 4 * stamp.hour + stamp.minute // 15] = float(row[code])
+    return {season: week / week[:5].max() for season, week in weeks.items()}
