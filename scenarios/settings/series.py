@@ -4,8 +4,8 @@ from typing import Literal, get_args
 
 from pydantic import Field, field_validator
 
-from scenarios.settings.section import Section
 from scenarios.readers.zones import find_zone
+from scenarios.settings.section import Section
 
 Unit = Literal["W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh", "pu", "%"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
