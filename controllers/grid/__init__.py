@@ -1,0 +1,1 @@
+"""The per-unit circuit and its radial power flow."""

@@ -1,0 +1,136 @@
+"""A topology as per-unit arrays. The base is 1 MVA, so powers read as MW and Mvar; `v` is voltage squared.
+
+Edges are numbered links first, then one *head* for each infeed, then the other corridors. A head starts at
+the source's fixed voltage: it is the infeed's transformer, or an ideal wire if the infeed is a whole source.
+"""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from controllers.grid.branches import Pi, in_parallel, pi_section
+from scenarios.arrays import Bools, Complexes, Floats, Ints
+from scenarios.network.topology import Topology
+from scenarios.settings.operation import Limits
+
+
+class _AtBus(Protocol):
+    @property
+    def bus(self) -> str: ...
+
+
+class Circuit:
+    def __init__(self, topology: Topology, limits: Limits) -> None:
+        self.topology, self.network, self.limits = topology, topology.network, limits
+        self.node_count = topology.node_count
+        self.link_count, self.head_count = len(topology.links), len(topology.infeeds)
+        self._sections = [pi_section(self.network, branch, limits) for branch in self.network.branches]
+        self._set_edges()
+        self._set_heads()
+        self._set_shunts()
+        self._set_zones()
+
+    def _set_edges(self) -> None:
+        top = self.topology
+        heads = [infeed.branches for infeed in top.infeeds]
+        self.members = [
+            *((link.branch,) for link in top.links),
+            *heads,
+            *(corridor for corridor in top.corridors if corridor not in heads),
+        ]
+        """The branches of each edge."""
+        self.heads: Ints = self.link_count + np.arange(self.head_count)
+        starts = top.ends[:, 0].tolist()
+        sections = [
+            in_parallel([self._sections[b] for b in group], [starts[b] != starts[group[0]] for b in group])
+            if group
+            else Pi()
+            for group in self.members
+        ]
+        z, y_from, y_to, gain, i_from, i_to = np.array(sections, dtype=complex).T.copy()
+        self.z: Complexes = z
+        self.y_from: Complexes = y_from
+        self.y_to: Complexes = y_to
+        self.gain: Floats = gain.real.copy()
+        self.l_max_from: Floats = i_from.real**2
+        self.l_max_to: Floats = i_to.real**2
+        peak = self.limits.vm_max_pu
+        self.l_max: Floats = np.minimum(i_from.real + abs(y_from) * peak, i_to.real + abs(y_to) * peak) ** 2
+        """What the limits at the two ends imply for the squared current in the series impedance."""
+        self.ends: Ints = np.array(
+            [top.ends[group[0]] if group else (0, 0) for group in self.members], dtype=np.intp
+        )
+        self.ends[self.heads] = [(-1, infeed.node) for infeed in top.infeeds]
+
+    def _set_heads(self) -> None:
+        sources = [self.network.sources[infeed.source] for infeed in self.topology.infeeds]
+        self.head_v: Floats = np.array([source.vm_pu**2 for source in sources])
+        self.head_s: Complexes = (self.y_from * self.gain)[self.heads].conj() * self.head_v
+        """What a head's shunt takes directly from the source."""
+        self.head_min: Floats = np.array([(source.p_min_mw, source.q_min_mvar) for source in sources])
+        self.head_max: Floats = np.array([(source.p_max_mw, source.q_max_mvar) for source in sources])
+        self.v_min: Floats = np.full(self.node_count, self.limits.vm_min_pu**2)
+        self.v_max: Floats = np.full(self.node_count, self.limits.vm_max_pu**2)
+        held = [source.vm_pu**2 for source in self.network.sources]
+        self.v_min[self.topology.source_node] = self.v_max[self.topology.source_node] = held
+
+    def _set_shunts(self) -> None:
+        top = self.topology
+        opened = top.normal.copy()
+        for link in top.links:
+            opened[list(link.switches)] = True
+            opened[list(link.operated)] = False
+        hanging = self.hanging(opened)
+        closed = np.column_stack([self.y_from * self.gain, self.y_to])
+        self.link_y: Complexes = closed[: self.link_count] - hanging[top.link_branch]
+        """What closing a link adds to the admittance at its two ends."""
+        hanging[[branch for group in top.corridors for branch in group]] = 0
+        self.y: Complexes = np.zeros(self.node_count, dtype=complex)
+        """The admittance at each node while every link is open."""
+        np.add.at(self.y, top.ends, hanging)
+        closed[self.heads, 0] = 0
+        np.add.at(self.y, self.ends[self.link_count :], closed[self.link_count :])
+        self.g_device: Floats = np.zeros(self.node_count)
+        """The part of the conductance that is a device's consumption and not a loss."""
+        for shunt, node in zip(self.network.shunts, self.nodes_of(self.network.shunts), strict=True):
+            self.y[node] += complex(shunt.p_mw, -shunt.q_mvar)
+            self.g_device[node] += shunt.p_mw
+
+    def _set_zones(self) -> None:
+        self.zone: Ints = self.topology.zone
+        self.zone_count = self.topology.zone_count
+        self.link_zones: Ints = self.zone[self.ends[: self.link_count]]
+        self.head_zone: Ints = self.zone[self.ends[self.heads, 1]]
+        self.operations: Floats = np.array([len(link.operated) for link in self.topology.links], dtype=float)
+        """The switch operations that moving each link takes."""
+
+    def hanging(self, closed: Bools) -> Complexes:
+        """The admittance at both ends of each branch, for those that pass no power in this switch state."""
+        attached = np.repeat(self.topology.in_service[:, None], 2, axis=1)
+        for index in np.flatnonzero(~closed):
+            end = {"from": [0], "to": [1], None: [0, 1]}[self.network.switches[index].end]
+            attached[self.topology.switch_branch[index], end] = False
+        pairs = zip(self._sections, attached.tolist(), strict=True)
+        return np.array([section.hanging(*ends) for section, ends in pairs], dtype=complex).reshape(-1, 2)
+
+    def nodes_of(self, devices: Sequence[_AtBus]) -> Ints:
+        return self.topology.node[[self.network.bus_index[device.bus] for device in devices]]
+
+    def link_state(self, switch_closed: Bools) -> Bools:
+        return self.topology.conducting(switch_closed)[self.topology.link_branch]
+
+    def switch_state(self, link_closed: Bools, present: Bools) -> Bools:
+        """The switch state that the fewest operations from `present` reach, with the links as given."""
+        closed = present.copy()
+        for index in np.flatnonzero(link_closed != self.link_state(present)):
+            link = self.topology.links[index]
+            closed[list(link.switches if link_closed[index] else link.operated)] = link_closed[index]
+        return closed
+
+    def edge_name(self, edge: int) -> str:
+        names = [self.network.branches[branch].name for branch in self.members[edge]]
+        return " + ".join(names) or self.topology.infeeds[edge - self.link_count].name
+
+    def node_name(self, node: int) -> str:
+        return self.network.buses[int(np.argmax(self.topology.node == node))].name

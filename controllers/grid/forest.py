@@ -1,0 +1,177 @@
+"""Many radial *areas* side by side in flat arrays, so that one array operation serves them all.
+
+An area is what one infeed supplies: its head and a set of closed links. Each *position* is a node with the
+edge that feeds it. Positions are in depth-first order, which makes every subtree a contiguous range, so
+sums over subtrees and along paths are cumulative sums. Voltages, impedances and currents are referred to
+the source, which removes transformer ratios from the equations.
+"""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import depth_first_order
+
+from controllers.grid.circuit import Circuit
+from scenarios.arrays import Bools, Complexes, Floats, Ints
+from scenarios.network.topology import components
+
+_Values = TypeVar("_Values", bound=NDArray[Any])
+
+
+def ranges(starts: Ints, counts: Ints) -> tuple[Ints, Ints]:
+    """Concatenate `range(start, start + count)`; also return which range each entry came from."""
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return np.arange(len(owner)) + (starts - np.cumsum(counts) + counts)[owner], owner
+
+
+class Groups:
+    """The members of each of `count` groups, from the group of each member."""
+
+    def __init__(self, group: Ints, count: int) -> None:
+        self._order = np.argsort(group, kind="stable")
+        self.sizes: Ints = np.bincount(group, minlength=count)
+        self._starts = np.cumsum(self.sizes) - self.sizes
+        self.rank: Ints = np.argsort(self._order) - self._starts[group]
+
+    def members(self, groups: Ints) -> tuple[Ints, Ints]:
+        """The members of `groups`, and for each the position of its group in `groups`."""
+        index, owner = ranges(self._starts[groups], self.sizes[groups])
+        return self._order[index], owner
+
+
+@dataclass(frozen=True)
+class Forest:
+    head: Ints
+    """For each tree. Every other array is for each position."""
+    tree: Ints
+    node: Ints
+    edge: Ints
+    parent: Ints
+    """Meaningless at roots."""
+    end: Ints
+    """One past the last position of the subtree."""
+    z: Complexes
+    y: Complexes
+    scale: Floats
+    """A node's v is its referred v times this."""
+    edge_scale: Floats
+    """The same inside the edge; its squared current is the referred one divided by this."""
+
+    @cached_property
+    def root(self) -> Ints:
+        return np.searchsorted(self.tree, np.arange(len(self.head)))
+
+    @cached_property
+    def sizes(self) -> Ints:
+        return self.end[self.root] - self.root
+
+    def subtree_sum(self, values: _Values) -> _Values:
+        """Sum over each position and all below it."""
+        total: Any = np.zeros(len(values) + 1, values.dtype)
+        np.cumsum(values, out=total[1:])
+        return total.take(self.end) - total[:-1]  # type: ignore[no-any-return]
+
+    def path_sum(self, values: _Values) -> _Values:
+        """Sum over each position and all above it."""
+        steps: Any = np.append(values, 0)
+        np.subtract.at(steps, self.end, values)
+        return np.cumsum(steps[:-1])  # type: ignore[return-value]
+
+    def tree_sum(self, values: _Values) -> _Values:
+        return np.add.reduceat(values, self.root)  # type: ignore[return-value]
+
+    def tree_argmax(self, values: Floats) -> Ints:
+        hits = np.flatnonzero(values == np.maximum.reduceat(values, self.root)[self.tree])
+        return hits[np.searchsorted(hits, self.root)]
+
+    def take(self, trees: Ints) -> "Forest":
+        """A forest of the given trees, which may repeat."""
+        index, tree = ranges(self.root[trees], self.sizes[trees])
+        shift = np.arange(len(index)) - index
+        taken = {item.name: getattr(self, item.name).take(index) for item in fields(self)[2:]}
+        taken["parent"] += shift
+        taken["end"] += shift
+        return Forest(self.head[trees], tree, **taken)
+
+
+def grow(circuit: Circuit, head: Ints, area: Ints, link: Ints) -> Forest:
+    """Build one tree for each entry of `head`; `link[i]` is closed in tree `area[i]`."""
+    zones, trees = circuit.zone_count, np.arange(len(head))
+    link_keys = area[:, None] * zones + circuit.link_zones[link]
+    keys = np.unique(np.concatenate([trees * zones + circuit.head_zone[head], link_keys.ravel()]))
+    zone_nodes = Groups(circuit.zone, zones)
+    node, owner = zone_nodes.members(keys % zones)
+    offset = np.searchsorted(owner, np.arange(len(keys)))
+
+    first_corridor = circuit.link_count + circuit.head_count
+    corridor, corridor_owner = Groups(circuit.zone[circuit.ends[first_corridor:, 0]], zones).members(
+        keys % zones
+    )
+    edge = np.concatenate([corridor + first_corridor, link])
+    if len(edge) != len(node) - len(head):
+        raise ValueError("an area is not radial")
+    end_owner = np.concatenate([np.column_stack([corridor_owner] * 2), np.searchsorted(keys, link_keys)])
+    a, b = (offset[end_owner] + zone_nodes.rank[circuit.ends[edge]]).T
+    roots = offset[np.searchsorted(keys, trees * zones + circuit.head_zone[head])]
+    roots += zone_nodes.rank[circuit.ends[circuit.heads[head], 1]]
+
+    order, above = _depth_first(len(node), a, b, roots)
+    feeding = np.empty(len(node), dtype=np.intp)
+    feeding[np.where(above[b] == a, b, a)] = edge
+    feeding[roots] = circuit.heads[head]
+    position = np.empty_like(order)
+    position[order] = np.arange(len(order))
+    above[roots] = roots
+    return _referred(circuit, head, keys[owner] // zones, node[order], feeding[order], position[above[order]])
+
+
+def _depth_first(count: int, a: Ints, b: Ints, roots: Ints) -> tuple[Ints, Ints]:
+    # Chaining the roots lets one search walk all the trees. The next root has the highest number of all
+    # a root's neighbours, so it is visited last and each tree stays contiguous.
+    rows, columns = np.concatenate([a, b, roots[:-1]]), np.concatenate([b, a, roots[1:]])
+    graph = csr_array((np.ones(len(rows)), (rows.astype(np.int32), columns.astype(np.int32))), (count, count))
+    order, above = depth_first_order(graph, int(roots[0]))
+    if len(order) != count:
+        raise ValueError("an area is not connected")
+    return order.astype(np.intp), above.astype(np.intp)
+
+
+def _referred(circuit: Circuit, head: Ints, tree: Ints, node: Ints, edge: Ints, parent: Ints) -> Forest:
+    last = np.arange(len(node))
+    np.maximum.at(last, parent, last.copy())
+    while not np.array_equal(deeper := last[last], last):
+        last = deeper
+    ones = np.ones(len(node))
+    plain = Forest(head, tree, node, edge, parent, last + 1, circuit.z[edge], circuit.y[node], ones, ones)
+
+    forward = circuit.ends[edge, 1] == node
+    links = np.flatnonzero(edge < circuit.link_count)
+    own_end = forward[links].astype(np.intp)
+    plain.y[links] += circuit.link_y[edge[links], own_end]
+    np.add.at(plain.y, parent[links], circuit.link_y[edge[links], 1 - own_end])
+    log_gain = np.log(circuit.gain)[edge]
+    scale = np.exp(plain.path_sum(np.where(forward, log_gain, -log_gain)))
+    inside = np.where(forward, scale, scale * circuit.gain[edge])
+    return Forest(head, tree, node, edge, parent, plain.end, plain.z / inside, plain.y * scale, scale, inside)
+
+
+def feeding_head(circuit: Circuit, link_closed: Bools) -> Ints:
+    """The head that supplies each zone in a radial state, or -1 where none does."""
+    part = components(circuit.zone_count, circuit.link_zones[link_closed])
+    head = np.full(circuit.zone_count, -1)
+    head[part[circuit.head_zone]] = np.arange(circuit.head_count)
+    return head[part]
+
+
+def grow_states(circuit: Circuit, link_closed: Bools) -> Forest:
+    """The areas of each radial state (state x link), state by state and in the order of the heads."""
+    states, which = np.unique(link_closed, axis=0, return_inverse=True)
+    heads = np.arange(circuit.head_count)
+    feeder = np.array([feeding_head(circuit, state)[circuit.link_zones[:, 0]] for state in states])
+    state, link = np.nonzero(states & (feeder >= 0))
+    forest = grow(circuit, np.tile(heads, len(states)), state * len(heads) + feeder[state, link], link)
+    return forest.take((which.reshape(-1, 1) * len(heads) + heads).ravel())
