@@ -1,7 +1,7 @@
 """What a section is made of, apart from charts: text, notices, key figures and tables."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, ClassVar
 
@@ -69,11 +69,12 @@ class KeyFigures(Block):
 
 @dataclass(frozen=True)
 class Column:
-    """A table column with a fixed number of decimals, or one of numbers that are already text."""
+    """`numeric` aligns numbers that are already text, and `unbroken` keeps each cell on one line."""
 
     name: str
     decimals: int | None = None
     numeric: bool = False
+    unbroken: bool = False
 
 
 @dataclass(frozen=True)
@@ -92,7 +93,7 @@ class Table(Block):
         for index, given in enumerate(self.columns):
             column = given if isinstance(given, Column) else Column(given)
             numeric = column.numeric or any(_is_number(row[index]) for row in self.rows)
-            headings.append(Column(column.name, column.decimals, numeric))
+            headings.append(replace(column, numeric=numeric))
         return headings
 
     def cells(self) -> list[list[str | Status | Code]]:

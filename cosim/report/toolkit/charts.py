@@ -61,7 +61,7 @@ class Points:
 
 @dataclass(frozen=True)
 class Spans:
-    """Bars of a timeline: in row `rows[i]`, from `x[i]` to `ends[i]`. Rows appear in the order first met."""
+    """Bars of a timeline: in row `rows[i]`, from `x[i]` to `ends[i]`."""
 
     name: str
     rows: Sequence[str]
@@ -85,7 +85,10 @@ class Limit:
 
 @dataclass(frozen=True)
 class Chart(Block):
-    """Two charts share a row unless `wide`. `horizontal` lays bars down, with their names on the left."""
+    """Two charts share a row unless `wide`. `horizontal` lays bars down, with their names on the left.
+
+    `rows` orders a timeline from the top; rows that it leaves out follow as they are first met.
+    """
 
     kind = "chart"
     assets = ("plotly.min.js", "charts.js")
@@ -95,6 +98,7 @@ class Chart(Block):
     x_title: str = ""
     _: KW_ONLY
     limits: Sequence[Limit] = ()
+    rows: Sequence[str] = ()
     caption: str = ""
     stacked: bool = False
     horizontal: bool = False
@@ -148,9 +152,9 @@ class Chart(Block):
         along = _axis(x_title, x_type) | {"showgrid": x_type != "category"}
         across = _axis(self.y_title, "log" if self.log_y else "linear")
         if timeline := any(isinstance(series, Spans) for series in self.series):
-            rows = (plain(row) for s in self.series if isinstance(s, Spans) for row in s.rows)
+            rows = [*self.rows, *(row for s in self.series if isinstance(s, Spans) for row in s.rows)]
             across = _axis("", "category") | {"autorange": "reversed", "showgrid": False, "dtick": 1}
-            across["categoryarray"] = list(dict.fromkeys(rows))
+            across["categoryarray"] = list(dict.fromkeys(map(plain, rows)))
         if self.horizontal:
             along["autorange"] = "reversed"
         pointwise = timeline or any(isinstance(series, Points) for series in self.series)
@@ -159,7 +163,7 @@ class Chart(Block):
             "yaxis": along if self.horizontal else across,
             "font": {"family": FONT, "size": 12, "color": INK},
             "margin": {"l": 56, "r": 16, "t": 28, "b": 36},
-            "showlegend": len(self.series) > 1,
+            "showlegend": len(self.series) > 1 or any(s.name != self.title for s in self.series),
             "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "traceorder": "normal"},
             "hovermode": "closest" if pointwise else "y unified" if self.horizontal else "x unified",
             "hoverlabel": {"namelength": -1},

@@ -1,0 +1,1 @@
+"""The report on one run, and the comparison of several."""

@@ -1,0 +1,29 @@
+"""The page on one run."""
+
+from cosim.report.runs import control, grid, overview
+from cosim.report.runs.wording import hours, stamp
+from cosim.report.toolkit import Page, Section
+from cosim.results.run import Run
+
+
+def run_page(run: Run) -> Page:
+    sections = [Section("Summary", overview.summary(run))]
+    facts = [f"seed {run.summary['seed']}", f"{len(run.network.buses):,} buses"]
+    if len(run.times):
+        facts.insert(0, f"{hours(run):.4g} h from {stamp(run.times[0])}")
+        sections += [
+            Section("Network", grid.diagram(run)),
+            Section("Voltage and loading", grid.voltage_and_loading(run)),
+            Section("Forecasts", control.forecasts(run)),
+            Section("Dispatch", control.dispatch(run)),
+            Section("Switching", control.switching(run)),
+            Section("Costs", overview.costs(run)),
+        ]
+    sections += [Section("Optimiser", overview.optimiser(run)), Section("Events", overview.events(run))]
+    title = f"{overview.scenario_name(run)}: {run.summary['controller']}"
+    return Page(
+        title if run.complete else f"{title} (incomplete)",
+        sections,
+        subtitle=" · ".join(facts),
+        footer=", ".join(f"{name} {version}" for name, version in run.summary.get("versions", {}).items()),
+    )
