@@ -45,7 +45,9 @@ def network_from_document(document: Any, place: str) -> Network:
     from pydantic import TypeAdapter, ValidationError
 
     if not isinstance(document, dict) or document.get("format") != FORMAT:
-        raise InputError(Finding(place, "This is not a network that cosim wrote", "Use a run's network.json."))
+        raise InputError(
+            Finding(place, "This is not a network that cosim wrote", "Use a run's network.json.")
+        )
     if (version := document.get("format_version")) != FORMAT_VERSION:
         message = f"The format_version is {version}, and this cosim reads {FORMAT_VERSION}"
         raise InputError(Finding(place, message, "Upgrade mpc-cosim."))

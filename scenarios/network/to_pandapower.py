@@ -145,7 +145,9 @@ def _add_switches(net: PandapowerNet, layout: Layout) -> None:
         if row != ABSENT:
             branch, lines = network.branches[index], len(network.lines)
             at = bus[branch.from_bus if switch.end == "from" else branch.to_bus]
-            rows.append((switch.name, at, index, "l") if index < lines else (switch.name, at, index - lines, "t"))
+            rows.append(
+                (switch.name, at, index, "l") if index < lines else (switch.name, at, index - lines, "t")
+            )
     # Written as a table, since `create_switches` checks its rows one by one.
     table = pd.DataFrame(rows, columns=["name", "bus", "element", "et"]).assign(closed=True, z_ohm=0.0)
     net.switch = table.reindex(columns=net.switch.columns).astype(net.switch.dtypes)
@@ -163,6 +165,8 @@ def _add_devices(net: PandapowerNet, network: Network) -> None:
         pp.create_sgens(net, _buses(network, svcs), p_mw=0.0, **_columns(svcs, "name"))
     if storages := network.storages:
         energy = [storage.energy_mwh for storage in storages]
-        pp.create_storages(net, _buses(network, storages), max_e_mwh=energy, **_columns(storages, "name", "p_mw"))
+        pp.create_storages(
+            net, _buses(network, storages), max_e_mwh=energy, **_columns(storages, "name", "p_mw")
+        )
     for shunt in network.shunts:
         pp.create_shunt(net, network.bus_index[shunt.bus], shunt.q_mvar, shunt.p_mw, name=shunt.name)

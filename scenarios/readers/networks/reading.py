@@ -1,0 +1,72 @@
+"""A network as it was read, and the steps that all readers share."""
+
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+
+from scenarios.clock import Clock
+from scenarios.errors import Finding, InputError
+from scenarios.network.inference import prepare
+from scenarios.network.model import Generator, Network, Shunt
+from scenarios.network.naming import fresh_names, listed
+from scenarios.network.validity import Places, faults
+from scenarios.recordings import Recording
+
+
+@dataclass(frozen=True)
+class Reading:
+    network: Network
+    place: str
+    notes: tuple[Finding, ...] = ()
+    """Every assumption that was made, and all that was left out."""
+    barred: Mapping[str, float] = field(default_factory=dict)
+    """The phase angle, in degrees, across each branch that must never be closed."""
+    recordings: Callable[[Collection[str], Clock], dict[str, Recording]] | None = None
+    """For a network that brings its own profiles: those with the given names, on the time axis of a run."""
+
+
+def finish(
+    network: Network,
+    place: str,
+    notes: Iterable[Finding] = (),
+    findings: Iterable[Finding] = (),
+    *,
+    infer: bool,
+    places: Places | None = None,
+    angles_degree: Mapping[str, float] | None = None,
+) -> Reading:
+    """Refuse a network with faults, together with the reader's own `findings`, or make it ready to operate."""
+    if problems := [*findings, *faults(network, place, places or {})]:
+        raise InputError(*problems)
+    network, remarks, barred = prepare(_uncharge_couplers(network), angles_degree or {}, infer)
+    if exporting := [load.name for load in network.loads if load.p_mw < 0]:
+        remarks.append(
+            f"Loads with negative power are generators that cannot be curtailed: {listed(exporting)}"
+        )
+        network = _turn_negative_loads(network)
+    return Reading(network, place, (*notes, *(Finding(place, remark) for remark in remarks)), barred)
+
+
+def _uncharge_couplers(network: Network) -> Network:
+    """A coupler has no admittance of its own, so that of a line without impedance becomes a shunt."""
+    charged = [line for line in network.lines if line.is_coupler and (line.b_us or line.g_us)]
+    if not charged:
+        return network
+    shunts = list(network.shunts)
+    names = fresh_names([line.name for line in charged], (shunt.name for shunt in shunts))
+    for line, name in zip(charged, names, strict=True):
+        mva_per_us = network.buses[network.bus_index[line.from_bus]].vn_kv ** 2 * 1e-6
+        shunts.append(Shunt(name, line.from_bus, line.g_us * mva_per_us, -line.b_us * mva_per_us))
+    lines = tuple(replace(line, b_us=0.0, g_us=0.0) if line.is_coupler else line for line in network.lines)
+    return replace(network, lines=lines, shunts=tuple(shunts))
+
+
+def _turn_negative_loads(network: Network) -> Network:
+    """Shedding one would earn money."""
+    turned = [load for load in network.loads if load.p_mw < 0]
+    names = fresh_names([load.name for load in turned], (unit.name for unit in network.generators))
+    units = (
+        Generator(name, x.bus, -x.p_mw, "other", "constant", -x.p_mw, x.q_mvar / x.p_mw, curtailable=False)
+        for x, name in zip(turned, names, strict=True)
+    )
+    loads = tuple(load for load in network.loads if load.p_mw >= 0)
+    return replace(network, loads=loads, generators=(*network.generators, *units))

@@ -1,0 +1,1 @@
+"""From scenario files and overrides to `Settings`, remembering where each value came from."""

@@ -1,0 +1,148 @@
+"""A scenario, loaded: all that a run is given."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from scenarios.clock import Clock
+from scenarios.errors import Finding, InputError, suggest
+from scenarios.network.doubts import doubts
+from scenarios.network.edits import edit
+from scenarios.network.meshes import mesh_faults
+from scenarios.network.model import Network
+from scenarios.network.naming import listed
+from scenarios.readers.limits import MAX_STEPS, check_limit
+from scenarios.readers.networks import read, read_model
+from scenarios.readers.networks.reading import Reading
+from scenarios.readers.scenario_file.document import Document
+from scenarios.readers.scenario_file.layers import read_document
+from scenarios.readers.scenario_file.validation import validate
+from scenarios.recordings import Recording, load_recordings
+from scenarios.settings.events import check_events
+from scenarios.settings.file import Settings
+from scenarios.settings.network import NetworkSettings
+from scenarios.settings.profiles import BUILT_IN_PROFILES
+
+NETWORK_FILE = "network.json"
+"""What a scenario calls a network that came from memory. A run folder holds it beside the scenario file."""
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """It reads no file once loaded. `network` already has the changes that `settings.network` lists."""
+
+    settings: Settings
+    network: Network
+    recordings: Mapping[str, Recording] = field(default_factory=dict)
+    notes: tuple[Finding, ...] = ()
+    """What was assumed or left out in reading, and what looks doubtful."""
+
+    def to_toml(self) -> str:
+        """Every setting, with absolute paths, so that it loads the same from any folder."""
+        import tomli_w
+
+        return tomli_w.dumps(_without_empty(self.settings.model_dump(mode="json", exclude_none=True)))
+
+
+def _without_empty(table: dict[str, Any]) -> dict[str, Any]:
+    return {k: _without_empty(v) if isinstance(v, dict) else v for k, v in table.items() if v not in ({}, [])}
+
+
+class ScenarioError(InputError):
+    """A scenario with problems. `notes` holds what else was noticed on the way."""
+
+    notes: tuple[Finding, ...] = ()
+
+
+def load_scenario(
+    name_or_path: str | Path | None, overrides: Mapping[str, Any] | None = None, *, network: object = None
+) -> Scenario:
+    """Load a bundled scenario or a file, or start from the defaults if None.
+
+    `overrides` has dotted keys, such as `limits.vm_min_pu`; None removes a key. `network`, a `Network` or a
+    pandapower net, replaces the scenario's model.
+    """
+    overrides = dict(overrides or {})
+    if isinstance(network, str | Path):
+        overrides["network.model"], network = network, None
+    document = read_document(name_or_path, overrides, own_network=network is not None)
+    if network is not None:
+        document.lay({"network": {"model": NETWORK_FILE}}, lambda _: "network")
+    settings, findings = validate(Settings, document)
+    findings = document.findings + findings
+    notes: list[Finding] = []
+    recordings: dict[str, Recording] = {}
+    edited = None
+
+    section = settings.network if settings else validate(NetworkSettings, document, "network")[0]
+    if section:
+        try:
+            reading = (
+                read_model(section.model, document.locate("network", "model"))
+                if network is None
+                else read(network)
+            )
+            notes += reading.notes
+            edited = edit(reading.network, section, lambda *key: document.locate("network", *key))
+        except InputError as error:
+            findings += error.findings
+        else:
+            findings += mesh_faults(edited, reading.barred, reading.place)
+            findings += _unknown_profiles(edited, document, reading)
+            notes += doubts(edited, reading.place)
+    if settings:
+        try:
+            steps = Clock(settings.time).steps
+            check_limit(document.locate("time"), steps, MAX_STEPS, "plant steps", "Shorten the run.")
+            recordings = load_recordings(settings, Path())
+        except InputError as error:
+            findings += error.findings
+    if settings and edited:
+        findings += check_events(settings.events, edited, f"{document.locate()}, events")
+    if findings or not settings or not edited:
+        refusal = ScenarioError(*findings)
+        refusal.notes = tuple(notes)
+        raise refusal
+
+    in_use = _profile_users(edited).keys()
+    if reading.recordings:
+        recordings = reading.recordings(in_use - settings.profiles.keys(), Clock(settings.time)) | recordings
+    notes += dict.fromkeys(note for recording in recordings.values() for note in recording.notes)
+    notes += [
+        Finding(
+            document.locate("profiles", name), "No load or generator uses this profile", suggest(name, in_use)
+        )
+        for name in settings.profiles
+        if name not in in_use
+    ]
+    if network is not None:  # The stored network has the changes in it, and must not get them twice.
+        settings = settings.model_copy(update={"network": NetworkSettings(model=NETWORK_FILE)})
+    if not settings.name:
+        settings = settings.model_copy(update={"name": edited.name})
+    return Scenario(settings, edited, recordings, tuple(notes))
+
+
+def _profile_users(network: Network) -> dict[str, list[str]]:
+    users: dict[str, list[str]] = {}
+    for load in network.loads:
+        users.setdefault(load.profile, []).append(load.name)
+    for unit in network.generators:
+        users.setdefault(unit.profile, []).append(unit.name)
+    return users
+
+
+def _unknown_profiles(network: Network, document: Document, reading: Reading) -> list[Finding]:
+    own = document.get("profiles")
+    known = {*BUILT_IN_PROFILES, *(own if isinstance(own, dict) else ())}
+    if reading.recordings:
+        known.update(_profile_users(reading.network))
+    return [
+        Finding(
+            document.locate("profiles", name),
+            f"This profile is not defined, but is used by {listed(users)}",
+            f"{suggest(name, sorted(known))} Or define it under [profiles].",
+        )
+        for name, users in _profile_users(network).items()
+        if name not in known
+    ]

@@ -1,0 +1,171 @@
+"""Which network is studied, and what is changed in it."""
+
+from typing import Any, Literal
+
+from pydantic import Field, field_validator
+
+from scenarios.settings.section import Section
+
+LEVEL_NAMES: dict[str, Literal[1, 2, "fixed"]] = {
+    "1": 1,
+    "i": 1,
+    "2": 2,
+    "ii": 2,
+    "0": "fixed",
+    "fixed": "fixed",
+}
+
+
+class SwitchSettings(Section):
+    """A switch. A new name adds one, and needs `branch`."""
+
+    branch: str | None = None
+    """The line or transformer that it is in."""
+    level: Literal[1, 2, "fixed"] | None = None
+    """1 (or "I") is planned a day ahead, 2 (or "II") may move at any control step, "fixed" never moves. A
+    new switch has level 2."""
+    closed: bool | None = None
+    """Its normal state, in which a run starts."""
+
+    @field_validator("level", mode="before")
+    @classmethod
+    def _roman(cls, value: Any) -> Any:
+        return LEVEL_NAMES.get(str(value).lower(), value)
+
+
+class LineSettings(Section):
+    """A line."""
+
+    max_i_a: float | None = Field(None, gt=0)
+    """Rated current, A."""
+
+
+class TransformerSettings(Section):
+    """A transformer."""
+
+    derating: float | None = Field(None, gt=0)
+    """Multiplies its rated current; the impedance stays."""
+    tap_hv: float | None = Field(None, ge=0.5, le=1.5)
+    """Multiplies the rated voltage of the high-voltage winding."""
+    tap_lv: float | None = Field(None, ge=0.5, le=1.5)
+    """Multiplies the rated voltage of the low-voltage winding."""
+    substation: str | None = None
+    """The group within which it should share load evenly; "" leaves it out of the balance index."""
+
+
+class SourceSettings(Section):
+    """A connection to the upstream grid. Positive power is import."""
+
+    vm_pu: float | None = Field(None, ge=0.5, le=1.5)
+    """Voltage, pu."""
+    p_min_mw: float | None = None
+    """Lowest active power, MW; 0 forbids export."""
+    p_max_mw: float | None = None
+    """Highest active power, MW."""
+    q_min_mvar: float | None = None
+    """Lowest reactive power, Mvar."""
+    q_max_mvar: float | None = None
+    """Highest reactive power, Mvar."""
+
+
+class LoadSettings(Section):
+    """A load. A new name adds one, and needs `bus` and `p_mw`."""
+
+    bus: str | None = None
+    """The bus that it is connected to."""
+    p_mw: float | None = Field(None, ge=0)
+    """Active power at a profile value of 1, MW."""
+    q_mvar: float | None = None
+    """Reactive power at a profile value of 1, Mvar."""
+    profile: str | None = None
+    """A built-in profile, or one under `profiles`."""
+    shiftable_share: float | None = Field(None, ge=0, le=1)
+    """The share of its present power that demand response may move to other hours."""
+    sheddable_share: float | None = Field(None, ge=0, le=1)
+    """The share of its power that may be shed."""
+
+
+class GeneratorSettings(Section):
+    """A generator. A new name adds one, and needs `bus` and `capacity_mw`."""
+
+    bus: str | None = None
+    """The bus that it is connected to."""
+    capacity_mw: float | None = Field(None, ge=0)
+    """Available power at a profile value of 1, MW."""
+    kind: Literal["pv", "wind", "other"] | None = None
+    """Chooses its forecast errors and its default profile. A new generator is PV."""
+    profile: str | None = None
+    """A built-in profile, or one under `profiles`."""
+    q_per_p: float | None = None
+    """Reactive power injected with each MW, Mvar."""
+    min_power_factor: float | None = Field(None, gt=0, le=1)
+    """Below 1, the controller may set reactive power down to this power factor."""
+    curtailable: bool | None = None
+    """Whether the controller may reduce its output."""
+
+
+class StorageSettings(Section):
+    """A battery. A new name adds one, and needs `bus`, `power_mw` and `energy_mwh`."""
+
+    bus: str | None = None
+    """The bus that it is connected to."""
+    power_mw: float | None = Field(None, ge=0)
+    """Highest charging and discharging power, MW."""
+    energy_mwh: float | None = Field(None, gt=0)
+    """Capacity, MWh."""
+    soc_min: float | None = Field(None, ge=0, le=1)
+    """Lowest charge, as a share of the capacity; 0.1 for a new one."""
+    soc_max: float | None = Field(None, ge=0, le=1)
+    """Highest charge, as a share of the capacity; 0.9 for a new one."""
+    soc_start: float | None = Field(None, ge=0, le=1)
+    """Charge at the start, as a share of the capacity; 0.5 for a new one."""
+    charge_efficiency: float | None = Field(None, gt=0, le=1)
+    """The share of the energy drawn that is stored; 0.95 for a new one."""
+    discharge_efficiency: float | None = Field(None, gt=0, le=1)
+    """The share of the energy released that reaches the bus; 0.95 for a new one."""
+    self_discharge_per_hour: float | None = Field(None, ge=0, lt=1)
+    """The share of the charge that is lost in an hour."""
+
+
+class SvcSettings(Section):
+    """A static var compensator. A new name adds one, and needs all three keys. Positive Q is injected."""
+
+    bus: str | None = None
+    """The bus that it is connected to."""
+    q_min_mvar: float | None = None
+    """Lowest reactive power, Mvar."""
+    q_max_mvar: float | None = None
+    """Highest reactive power, Mvar."""
+
+
+class NetworkSettings(Section):
+    """The network, and changes to it. Under each kind of element, a name with `*` or `?` changes all that
+    match; exact names are applied after patterns. A key that is absent keeps the network's value."""
+
+    model: str
+    """A network file or folder, relative to the scenario file; or a bundled network, one of pandapower's,
+    or a SimBench code."""
+    load_scale: float = Field(1.0, ge=0, le=1000)
+    """Multiplies P and Q of every load that has P, after all other changes."""
+    pv_scale: float = Field(1.0, ge=0, le=1000)
+    """Multiplies the capacity of every PV plant, after all other changes."""
+    wind_scale: float = Field(1.0, ge=0, le=1000)
+    """Multiplies the capacity of every wind plant, after all other changes."""
+    shiftable_shares: dict[str, float] = Field(default_factory=dict)
+    """The `shiftable_share` of all loads with a profile, by its name: `{ industrial = 0.3 }`. A share set
+    for a load by its exact name comes first."""
+    switches: dict[str, SwitchSettings] = Field(default_factory=dict)
+    lines: dict[str, LineSettings] = Field(default_factory=dict)
+    transformers: dict[str, TransformerSettings] = Field(default_factory=dict)
+    sources: dict[str, SourceSettings] = Field(default_factory=dict)
+    loads: dict[str, LoadSettings] = Field(default_factory=dict)
+    generators: dict[str, GeneratorSettings] = Field(default_factory=dict)
+    storages: dict[str, StorageSettings] = Field(default_factory=dict)
+    svcs: dict[str, SvcSettings] = Field(default_factory=dict)
+
+    @field_validator("shiftable_shares")
+    @classmethod
+    def _are_shares(cls, shares: dict[str, float]) -> dict[str, float]:
+        if wrong := [name for name, share in shares.items() if not 0 <= share <= 1]:
+            raise ValueError(f"the share of {', '.join(wrong)} must lie between 0 and 1")
+        return shares
