@@ -97,7 +97,8 @@ def _load(key: str, profile: Profile, path: Path, clock: Clock) -> Recording:
             inside = gap.start < needed.stop and needed.start < gap.stop
             short = len(gap) * step <= profile.max_gap_minutes and len(gap) < len(values)
             if inside:
-                what = f"The {role} values in {path} lack {len(gap) * step} minutes from {series.stamp(gap.start)}"
+                since = f"{series.stamp(gap.start):%Y-%m-%d %H:%M}"
+                what = f"The {role} values in {path} lack {len(gap) * step} minutes from {since}"
                 if not short:
                     raise InputError(
                         Finding(key, what, f"Choose another {key}.date, or raise max_gap_minutes.")

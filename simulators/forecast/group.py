@@ -12,13 +12,11 @@ from scenarios.scenario import Scenario
 from scenarios.settings.forecast import Kind
 from simulators.forecast.errors import DayFit, Draw, ErrorModel
 from simulators.forecast.noise import Noise
+from simulators.forecast.persistence import smart_persistence
 from simulators.forecast.quantiles import LEVELS, spread
 from simulators.forecast.sources import climate_sample, find_source
 from simulators.forecast.stress import CloudFront
 from simulators.forecast.tape import DAY, period_means, split
-
-# At dawn the last clear-sky ratio is 0/0, so it leans on a usual ratio with the weight of this much light.
-_DAWN_LIGHT, _USUAL_RATIO = 0.02, 0.8
 
 
 @dataclass(frozen=True)
@@ -93,7 +91,7 @@ class Group:
         return self._outlook(window, belief, draw, self._intraday_scale, simulated)
 
     def _outlook(self, window: Window, belief: Floats, draw: Draw, scale: float, simulated: bool) -> Outlook:
-        """Scale the error of `belief`, which is by the minute, and add the drawn error if it is `simulated`."""
+        """Scale the error of `belief` (minute x site), and add the drawn error if it is `simulated`."""
         source, plant_step = self._source, self._clock.plant_step_minutes
         fit = self._fit(self._midnight(window.start))
         typical = source.typical.read(window.start, window.minutes)
@@ -127,15 +125,12 @@ class Group:
         return np.clip(quantiles, source.floor, highest if source.below_typical else source.ceiling)
 
     def _smart_persistence(self, window: Window, issue: int) -> Floats:
-        """Hold the last period's clear-sky ratio (PV), or its departure from what was expected."""
         source = self._source
         expected = source.typical if self._kind == "pv" else source.day_ahead or source.typical
-        seen = source.actual.read(issue - window.step, window.step).mean()
-        was_expected = expected.read(issue - window.step, window.step).mean()
-        ahead = expected.read(window.start, window.minutes)
-        if self._kind == "pv":
-            return ahead * float((seen + _USUAL_RATIO * _DAWN_LIGHT) / (was_expected + _DAWN_LIGHT))
-        return ahead + float(seen - was_expected)
+        seen, was_expected = (
+            tape.read(issue - window.step, window.step).mean(axis=0) for tape in (source.actual, expected)
+        )
+        return smart_persistence(self._kind, seen, was_expected, expected.read(window.start, window.minutes))
 
     def _midnight(self, minute: int) -> int:
         return midnight(self._clock.local(minute).date(), self._clock.zone)

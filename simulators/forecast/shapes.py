@@ -25,7 +25,7 @@ def longitude(site: Site, time: Time) -> float:
 
 @lru_cache(maxsize=16)
 def clear_sky(site: Site, east: float, day: int) -> Floats:
-    """Output per unit of capacity in each minute of a UTC day: simplified Solis sky, isotropic transposition."""
+    """Output per unit of capacity in each minute of a UTC day, under the simplified Solis sky."""
     from pvlib import clearsky, irradiance, spa
 
     seconds = 60.0 * minutes_of(day) + 30

@@ -105,7 +105,13 @@ def test_names_stay_text_everywhere(tmp_path, open_page):
         Table(
             MARKUP, [MARKUP, Column(MARKUP), MARKUP], [[MARKUP, Status(MARKUP, "bad"), Code(MARKUP)]], MARKUP
         ),
-        Chart("lines", [Line(MARKUP, HOURS, [1, 2, 3, 4])], MARKUP, MARKUP, limits=[Limit(2, MARKUP)]),
+        Chart(
+            "lines",
+            [Line(MARKUP, HOURS, [1, 2, 3, 4], markers=True)] * 2,
+            MARKUP,
+            MARKUP,
+            limits=[Limit(2, MARKUP)],
+        ),
         Chart("bars", [Bars(MARKUP, [MARKUP, "1-2"], [1, 2], interval=([0, 1], [2, 3]))], horizontal=True),
         Chart("points", [Points(MARKUP, [1], [1], labels=[MARKUP])]),
         Chart("spans", [Spans(MARKUP, [MARKUP], HOURS[:1], HOURS[1:2])]),
@@ -115,12 +121,12 @@ def test_names_stay_text_everywhere(tmp_path, open_page):
     assert page.title() == MARKUP
     assert page.locator("td").all_text_contents() == [MARKUP] * 3
     assert (
-        page.locator(".legendtext, .xtitle, .ytitle, .shape-label-text").all_text_contents() == [MARKUP] * 7
+        page.locator(".legendtext, .xtitle, .ytitle, .shape-label-text").all_text_contents() == [MARKUP] * 8
     )
     assert set(page.locator(".plot").nth(1).locator(".ytick").all_text_contents()) == {MARKUP, "1-2"}
     for plot in page.locator(".plot").all():
-        plot.evaluate("plot => Plotly.Fx.hover(plot, [{curveNumber: 0, pointNumber: 0}])")
-        assert MARKUP in plot.locator(".hoverlayer").text_content()
+        plot.locator(".point").first.hover(force=True)
+        assert MARKUP in plot.locator(".hoverlayer > g").first.text_content()
     assert page.locator("main b, main a").count() == 0
 
 

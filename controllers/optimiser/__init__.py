@@ -1,0 +1,1 @@
+"""The scheduling problem behind plans and MPC windows, and its solvers."""

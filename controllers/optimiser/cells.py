@@ -1,0 +1,133 @@
+"""A *cell* is one area in one period. Here cells are checked and costed by an AC sweep."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from controllers.grid.forest import Forest, grow_states
+from controllers.grid.sweep import Flow, imported, loading, loss_mw, sweep
+from controllers.optimiser.problem import Problem
+from scenarios.arrays import Bools, Complexes, Floats, Ints
+
+HELD = 2e-5
+"""A limit counts as held up to this excess: in pu, as a share of a rating, or in MW at a source."""
+
+_EXCESS_COST = 1e8
+
+
+@dataclass(frozen=True)
+class CellLevers:
+    """One entry for each lever in each cell."""
+
+    lever: Ints
+    position: Ints
+    cell: Ints
+    period: Ints
+    flat: Ints
+    """The index into a flattened period x lever array."""
+    direction: Complexes
+
+
+@dataclass(frozen=True)
+class Cells:
+    problem: Problem
+    forest: Forest
+    period: Ints
+    """For each tree."""
+
+    @classmethod
+    def of_states(cls, problem: Problem, states: Bools) -> "Cells":
+        """The cells of a sequence of radial states (period x link)."""
+        period = np.repeat(np.arange(problem.periods), problem.circuit.head_count)
+        return cls(problem, grow_states(problem.circuit, states), period)
+
+    def __len__(self) -> int:
+        return len(self.period)
+
+    def take(self, cells: Ints) -> "Cells":
+        return Cells(self.problem, self.forest.take(cells), self.period[cells])
+
+    @cached_property
+    def base_demand(self) -> Complexes:
+        row = self.period * self.problem.circuit.node_count
+        return self.problem.demand.take(row[self.forest.tree] + self.forest.node)
+
+    @cached_property
+    def levers(self) -> CellLevers:
+        levers = self.problem.levers
+        lever, position = levers.at_node.members(self.forest.node)
+        cell = self.forest.tree[position]
+        period = self.period[cell]
+        flat = period * len(levers.kind) + lever
+        return CellLevers(lever, position, cell, period, flat, levers.direction.take(flat))
+
+    def moved(self, values: Floats) -> Complexes:
+        """The demand that the levers add at each position, for a value of each entry of `levers`."""
+        used = np.flatnonzero(values)
+        added = np.zeros(len(self.forest.node), dtype=complex)
+        np.add.at(added, self.levers.position[used], self.levers.direction[used] * values[used])
+        return added
+
+    def per_cell(self, values: Floats) -> Floats:
+        """Sum a value of each entry of `levers` by cell."""
+        return np.bincount(self.levers.cell, values, len(self)).astype(float)
+
+
+class Outcome:
+    """What the levers `values` (one for each entry of `cells.levers`) really do in each cell."""
+
+    def __init__(self, cells: Cells, values: Floats) -> None:
+        problem, forest = cells.problem, cells.forest
+        circuit, costs = problem.circuit, problem.costs
+        self.cells, self.values = cells, values
+        self.flow: Flow = sweep(circuit, forest, cells.base_demand + cells.moved(values))
+        self.loss_mw = loss_mw(circuit, forest, self.flow)
+        taken = imported(circuit, forest, self.flow)
+        self.import_mw: Floats = taken.real.clip(0)
+        levers = cells.per_cell(problem.levers.price[cells.levers.lever] * values)
+        hourly = costs.loss_per_mwh * self.loss_mw + costs.import_per_mwh * self.import_mw + levers
+        self.cost: Floats = problem.hours * hourly
+
+        self.vm_pu: Floats = np.sqrt(self.flow.v * forest.scale)
+        self.loading = loading(circuit, forest, self.flow)
+        self._low = np.sqrt(circuit.v_min[forest.node]) - self.vm_pu
+        self._high = self.vm_pu - np.sqrt(circuit.v_max[forest.node])
+        self._exchange = np.column_stack([taken.real, taken.imag])
+        self._beyond = np.maximum(
+            circuit.head_min[forest.head] - self._exchange, self._exchange - circuit.head_max[forest.head]
+        )
+        worst = np.maximum.reduceat(np.maximum.reduce([self._low, self._high, self.loading - 1]), forest.root)
+        worst = np.maximum(worst, self._beyond.max(axis=1)) + ~self.flow.converged
+        self.excess: Floats = np.where(worst > HELD, worst, 0)
+        """For each cell, by how much its worst limit is passed."""
+
+    @property
+    def penalty(self) -> Floats:
+        """Ranks any cell that breaks a limit after all that hold theirs."""
+        return _EXCESS_COST * self.excess
+
+    def violations(self) -> list[tuple[int, str]]:
+        """The worst limit of each kind in each cell that breaks one, with its period, worst cell first."""
+        circuit, forest = self.cells.problem.circuit, self.cells.forest
+        low, high, full = (forest.tree_argmax(values) for values in (self._low, self._high, self.loading))
+        found = []
+        for cell in np.argsort(-self.excess)[: np.count_nonzero(self.excess)].tolist():
+            infeed = circuit.topology.infeeds[forest.head[cell]].name
+            texts = [] if self.flow.converged[cell] else [f"the power flow behind {infeed} has no solution"]
+            for key, excess, at in (
+                ("vm_min_pu", self._low, low[cell]),
+                ("vm_max_pu", self._high, high[cell]),
+            ):
+                if excess[at] > HELD:
+                    bus, limit = circuit.node_name(forest.node[at]), getattr(circuit.limits, key)
+                    texts.append(f"bus {bus} is at {self.vm_pu[at]:.4f} pu against limits.{key} = {limit:g}")
+            if (share := self.loading[full[cell]]) > 1 + HELD:
+                branch = circuit.edge_name(forest.edge[full[cell]])
+                texts.append(f"branch {branch} carries {100 * share:.1f} % of its current limit")
+            for side, unit in enumerate(("MW", "Mvar")):
+                if (beyond := self._beyond[cell, side]) > HELD:
+                    value = self._exchange[cell, side]
+                    texts.append(f"source {infeed} delivers {value:.3f} {unit}, {beyond:.3f} past its limit")
+            found += [(int(self.cells.period[cell]), text) for text in texts]
+        return found

@@ -1,0 +1,1 @@
+"""The second-order cone model and the solvers it is handed to."""

@@ -1,0 +1,77 @@
+"""The problems, each as a list of the constraint families that it holds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from controllers.optimiser.cone import coupling
+from controllers.optimiser.cone.coupling import Prices
+from controllers.optimiser.cone.layout import Layout
+from controllers.optimiser.cone.network_model import NetworkModel
+from controllers.optimiser.cone.program import Linear, Result
+from controllers.optimiser.problem import Problem
+from controllers.optimiser.switching import Fixings
+from scenarios.arrays import Complexes, Floats
+
+
+def operate(
+    model: NetworkModel,
+    prices: Prices,
+    upper: Floats,
+    around: Complexes | None = None,
+    bus_injection: bool = False,
+) -> None:
+    """Each cell by itself, with the levers at `prices` and no higher than `upper`."""
+    if bus_injection:
+        model.bus_injection()
+    else:
+        model.branch_flow(around)
+    model.power_balance()
+    model.lever_limits(upper)
+    model.voltage_limits()
+    model.current_limits()
+    model.exchange_limits()
+    model.running_cost(prices.lever)
+
+
+@dataclass(frozen=True)
+class Ties:
+    """Where the multipliers of the constraints between periods are."""
+
+    energy: slice
+    shift: slice
+
+    def prices(self, problem: Problem, result: Result) -> Prices:
+        assert result.duals is not None
+        return Prices.of(problem, result.duals[self.energy], result.duals[self.shift])
+
+
+def tie_periods(model: NetworkModel) -> Ties:
+    return Ties(coupling.storage_energy(model), coupling.shifts_cancel(model))
+
+
+@dataclass(frozen=True)
+class Misocp:
+    model: NetworkModel
+    closed: Linear
+    """Period x link, flattened; zero where the link is held."""
+    charging: Linear
+    ties: Ties
+
+
+def misocp(problem: Problem, fixed: Fixings, upper: Floats, bus_injection: bool = False) -> Misocp:
+    """The whole mixed-integer cone program: Luo et al., eqs. 1-24, with the additions of Li et al."""
+    layout = Layout.whole(problem, fixed)
+    model = NetworkModel(problem, layout)
+    operate(model, Prices.of(problem), upper, bus_injection=bus_injection)
+    model.open_links_carry_nothing()
+    model.radiality()
+    ties = tie_periods(model)
+    charging = coupling.storage_modes(model)
+    place = layout.edge_cell[model.links] * problem.circuit.link_count + layout.edge[model.links]
+    closed = model.closed.summed(place, int(np.size(fixed)))
+    coupling.switch_operations(problem, model.program, closed, fixed)
+    if problem.balance:
+        coupling.transformer_balance(model, problem.balance)
+    model.program.constant += problem.dead_cost
+    return Misocp(model, closed, charging, ties)

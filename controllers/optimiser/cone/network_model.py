@@ -1,0 +1,255 @@
+"""The network within a period: Luo et al., eqs. 2-12 and 16-17, and Li et al., eqs. 6-20.
+
+Symbols are those of docs/mathematics.md. Each method adds one family of constraints for all instances of a
+`Layout` at once, so the same code states one area in one period, a fixed sequence, or the whole MISOCP.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from controllers.grid.sweep import squared
+from controllers.optimiser.cone.layout import Layout
+from controllers.optimiser.cone.program import Linear, Program
+from controllers.optimiser.problem import Problem
+from scenarios.arrays import Complexes, Floats, Ints
+
+_SLACK_COST = 1e3
+"""What breaking a limit costs in a soft model, as a multiple of the dearest lever."""
+
+
+class NetworkModel:
+    """With `soft`, limits may be broken at a high price, which shows what makes a problem infeasible."""
+
+    p: Linear
+    q: Linear
+    current: Linear
+    """l, the squared current in the series impedance."""
+    burnt: Linear
+    """The l that the power balance and the voltage drop see."""
+
+    def __init__(self, problem: Problem, layout: Layout, soft: bool = False) -> None:
+        self.problem, self.circuit, self.layout, self.soft = problem, problem.circuit, layout, soft
+        self.program = Program()
+        self.z = self.circuit.z[layout.edge]
+        self.links = np.flatnonzero(layout.free)
+        self.head = layout.edge[layout.heads] - self.circuit.link_count
+        self.closed = self.program.variables(layout.edge_cell[self.links], binary=True)
+        self.v = self.program.variables(layout.node_cell)
+        self.levers = self.program.variables(layout.node_cell[layout.lever_at])
+        self._edge_voltages()
+
+    @cached_property
+    def flow_ceiling(self) -> Floats:
+        """For each cell: twice all demand and generation together, which no edge carries at a usable voltage."""
+        layout, levers = self.layout, self.problem.levers
+        at = layout.lever_period, layout.lever
+        demand = abs(self.problem.demand[layout.node_period, layout.node]) + abs(self.circuit.y[layout.node])
+        np.add.at(demand, layout.lever_at, np.maximum(levers.upper[at], -levers.lower[at]))
+        return 2 * np.bincount(layout.node_cell, demand) + 1e-3
+
+    def _edge_voltages(self) -> None:
+        """The voltages at an edge's ends; a switched edge gets copies u = w v (Li, eq. 18):
+
+        v_min w <= u <= v_max w,    v_min (1 - w) <= v - u <= v_max (1 - w)
+        """
+        layout, program, w = self.layout, self.program, self.closed
+        sources = program.variables(layout.edge_cell[layout.heads])
+        program.equal(sources, self.circuit.head_v[self.head])
+        ends = []
+        for end in (layout.edge_from, layout.edge_to):
+            columns = np.concatenate([self.v.columns, sources.columns])[end]
+            at = end[self.links]
+            u, v = program.variables(layout.node_cell[at]), self.v[at]
+            low, high = self.circuit.v_min[layout.node[at]], self.circuit.v_max[layout.node[at]]
+            program.at_most(low * w - u)
+            program.at_most(u - high * w)
+            program.at_most(u - v - low * w, -low)
+            program.at_most(v - u + high * w, high)
+            columns[self.links] = u.columns
+            ends.append(Linear.of(columns))
+        self.u_from, self.u_to = ends
+        self.v_inner = self.circuit.gain[layout.edge] * self.u_from
+
+    def branch_flow(self, around: Complexes | None = None) -> None:
+        """Luo, eqs. 4-5:  v_j = v_i - 2 (r P + x Q) + |z|^2 l,    l v_i >= P^2 + Q^2.
+
+        With `around` (S / v_i at an AC solution), the network sees the tangent of l there. A larger l then
+        only costs, so the cone is tight even where a fictitious loss would pay.
+        """
+        layout, z = self.layout, self.z
+        self.p, self.q, self.current = (self.program.variables(layout.edge_cell) for _ in range(3))
+        self.burnt = self.current
+        if around is not None:
+            self.burnt = 2 * around.real * self.p + 2 * around.imag * self.q - squared(around) * self.v_inner
+        drop = 2 * z.real * self.p + 2 * z.imag * self.q - squared(z) * self.burnt
+        self.program.equal(self.v_inner - drop - self.u_to)
+        # A cone is best conditioned when its two factors are alike in size; a wire without limit needs none.
+        size = self.flow_ceiling[layout.edge_cell] / 20
+        needed = (z != 0) | np.isfinite(self.circuit.l_max[layout.edge])
+        self.program.equal(self.current[np.flatnonzero(~needed)])
+        kept = np.flatnonzero(needed)
+        self.program.cone(
+            (1 / size * self.current)[kept], (size * self.v_inner)[kept], self.p[kept], self.q[kept]
+        )
+
+    def bus_injection(self) -> None:
+        """Li, eq. 19, with W + jT = V_i conj(V_j) and y = g + jb = 1 / z:
+
+        P = g (U_i - W) - b T,    Q = -b (U_i - W) - g T,    l = |y|^2 (U_i + U_j - 2 W),    U_i U_j >= W^2 + T^2
+
+        A wire has no admittance to state this with, so there the two variables are P and Q themselves.
+        """
+        wire = self.z == 0
+        y = np.divide(1, self.z, out=np.zeros_like(self.z), where=~wire)
+        w, t = (self.program.variables(self.layout.edge_cell) for _ in range(2))
+        self.p = y.real * (self.v_inner - w) - y.imag * t + wire * w
+        self.q = -y.imag * (self.v_inner - w) - y.real * t + wire * t
+        self.current = self.burnt = squared(y) * (self.v_inner + self.u_to - 2.0 * w)
+        lines, wires = np.flatnonzero(~wire), np.flatnonzero(wire)
+        size = np.sqrt(abs(y))  # so that a solver's tolerance on the cone is one on the loss
+        self.program.cone(*((size * part)[lines] for part in (self.v_inner, self.u_to, w, t)))
+        self.program.equal((self.v_inner - self.u_to)[wires])
+        rated = wires[np.isfinite(self.circuit.l_max[self.layout.edge[wires]])]
+        ceiling = self.program.variables(self.layout.edge_cell[rated])
+        self.program.equal(ceiling, self.circuit.l_max[self.layout.edge[rated]])
+        self.program.cone(ceiling, self.v_inner[rated], w[rated], t[rated])
+
+    def net_inflow(self, sent: Linear, received: Linear) -> Linear:
+        """For each node: what its edges bring, less what they take."""
+        nodes = len(self.layout.node)
+        return received.summed(self.layout.edge_to, nodes) - sent.summed(self.layout.edge_from, nodes)
+
+    @cached_property
+    def _shunt_power(self) -> tuple[Linear, Linear]:
+        """P and Q of the admittances at each node, with those of its closed links."""
+        layout, nodes = self.layout, len(self.layout.node)
+        y = self.circuit.y[layout.node]
+        p, q = y.real * self.v, -y.imag * self.v
+        links = np.flatnonzero(layout.edge < self.circuit.link_count)
+        for side, (u, end) in enumerate(((self.u_from, layout.edge_from), (self.u_to, layout.edge_to))):
+            y = self.circuit.link_y[layout.edge[links], side]
+            p += (y.real * u[links]).summed(end[links], nodes)
+            q -= (y.imag * u[links]).summed(end[links], nodes)
+        return p, q
+
+    def power_balance(self) -> None:
+        """Luo, eqs. 2-3 and 6:  inflow after loss - outflow - shunts - levers = net demand."""
+        layout = self.layout
+        demand = self.problem.demand[layout.node_period, layout.node]
+        direction = self.problem.levers.direction[layout.lever_period, layout.lever]
+        for part, flow, shunt in zip((np.real, np.imag), (self.p, self.q), self._shunt_power, strict=True):
+            moved = (part(direction) * self.levers).summed(layout.lever_at, len(layout.node))
+            inflow = self.net_inflow(flow, flow - part(self.z) * self.burnt)
+            self.program.equal(inflow - shunt - moved, part(demand))
+
+    def lever_limits(self, upper: Floats) -> None:
+        """Luo, eqs. 11-12, 15 and 18, and Li, eqs. 9 and 11: each lever's range, and limits on pairs."""
+        layout, levers = self.layout, self.problem.levers
+        at = layout.lever_period, layout.lever
+        self.program.between(self.levers, levers.lower[at], upper[at])
+        pairs = levers.pairs
+        first, pair = np.nonzero(layout.lever[:, None] == pairs.first)
+        second = first + (levers.at_node.rank[pairs.second] - levers.at_node.rank[pairs.first])[pair]
+        both = pairs.first_weight[pair] * self.levers[first] + pairs.second_weight[pair] * self.levers[second]
+        self.program.at_most(both, pairs.cap[layout.lever_period[first], pair])
+
+    def _limit(self, values: Linear, limit: Floats, cell: Ints, unit: Floats | float = 1.0) -> None:
+        kept = np.flatnonzero(np.isfinite(limit))
+        scale = np.broadcast_to(1 / unit, limit.shape)[kept]
+        left = scale * values[kept]
+        if self.soft:
+            slack = self.program.variables(cell[kept])
+            self.program.at_most(-slack)
+            self.program.minimise(_SLACK_COST * self.problem.levers.price.max(initial=1e3) * slack)
+            left -= slack
+        self.program.at_most(left, scale * limit[kept])
+
+    def voltage_limits(self) -> None:
+        """Luo, eq. 8:  v_min <= v <= v_max."""
+        low, high = self.circuit.v_min[self.layout.node], self.circuit.v_max[self.layout.node]
+        held = low == high  # by a source
+        self._limit(self.v, np.where(held, np.inf, high), self.layout.node_cell)
+        self._limit(-self.v, np.where(held, np.inf, -low), self.layout.node_cell)
+
+    def current_limits(self) -> None:
+        """Luo, eq. 8, at both ends of an edge, where the charging current adds:
+
+        l + |y|^2 v_i + 2 Re(y S) <= I_from^2,    l + |y|^2 v_j - 2 Re(y (S - z l)) <= I_to^2
+        """
+        circuit, edge, cell = self.circuit, self.layout.edge, self.layout.edge_cell
+        y, y_to = circuit.y_from[edge], circuit.y_to[edge]
+        at_from = self.current + squared(y) * self.v_inner + 2 * y.real * self.p - 2 * y.imag * self.q
+        at_to = (1 + 2 * (y_to * self.z).real) * self.current + squared(y_to) * self.u_to
+        at_to += 2 * y_to.imag * self.q - 2 * y_to.real * self.p
+        plain = (y == 0) & (y_to == 0)
+        from_limit = np.where(plain, circuit.l_max[edge], circuit.l_max_from[edge])
+        self._limit(at_from, from_limit, cell, from_limit)
+        self._limit(at_to, np.where(plain, np.inf, circuit.l_max_to[edge]), cell, circuit.l_max_to[edge])
+
+    def exchange_limits(self) -> None:
+        """Luo, eq. 9, and Li, eq. 10: P and Q at each source."""
+        heads, cell = self.layout.heads, self.layout.edge_cell[self.layout.heads]
+        for side, flow in enumerate((self.p, self.q)):
+            self._limit(flow[heads], self.circuit.head_max[self.head, side], cell)
+            self._limit(-flow[heads], -self.circuit.head_min[self.head, side], cell)
+
+    def open_links_carry_nothing(self) -> None:
+        """|P|, |Q| <= S_max w,    l <= l_max w."""
+        links, w = self.links, self.closed
+        edge, v_min = self.layout.edge[links], self.circuit.v_min.min()
+        l_max = np.minimum(
+            self.circuit.l_max[edge], self.flow_ceiling[self.layout.edge_cell[links]] ** 2 / v_min
+        )
+        s_max = np.sqrt(l_max * self.circuit.v_max.max() * self.circuit.gain[edge])
+        self.program.at_most(1 / l_max * self.current[links] - w)
+        for flow in (self.p[links], -self.p[links], self.q[links], -self.q[links]):
+            self.program.at_most(flow - s_max * w)
+
+    def radiality(self) -> None:
+        """Li, eq. 6, with the connectivity of Luo, eq. 17, stated on zones.
+
+        A closed link makes one of its zones the parent of the other. Every zone but an infeed's has one
+        parent, and receives one unit of a fictitious flow that runs only from parent to child.
+        """
+        layout, circuit, program = self.layout, self.circuit, self.program
+        zones, zone = np.unique(
+            layout.node_cell * circuit.zone_count + circuit.zone[layout.node], return_inverse=True
+        )
+        fed = ~np.isin(zones % circuit.zone_count, circuit.head_zone)
+        row = np.where(fed, np.cumsum(fed) - 1, -1)[zone]
+        links = np.flatnonzero(layout.edge < circuit.link_count)
+        start, stop, count = row[layout.edge_from[links]], row[layout.edge_to[links]], int(fed.sum())
+        held = ~layout.free[links]
+        w = self.closed.summed(np.flatnonzero(~held), len(links))  # `held` stands for the constant 1
+        down, flow = (program.variables(layout.edge_cell[links]) for _ in range(2))
+        program.between(down, 0, stop >= 0)
+        program.at_most(down - w, held)
+        program.at_most(w - down, 1.0 * (start >= 0) - held)
+        parents = down.summed(stop, count) + (w - down).summed(start, count)
+        program.equal(parents, 1 - np.bincount(start[held & (start >= 0)], minlength=count))
+        most = float(circuit.zone_count)
+        program.at_most(flow - most * down)
+        program.at_most(-flow - most * (w - down), most * held)
+        program.equal(flow.summed(stop, count) - flow.summed(start, count), 1)
+        program.between(self.closed, 0, 1)
+
+    def running_cost(self, lever_price: Floats) -> None:
+        """Luo, eqs. 1 and 23: loss, the levers at their prices, and carbon on each infeed's import."""
+        layout, costs, program, hours = self.layout, self.problem.costs, self.program, self.problem.hours
+        heads = layout.heads
+        drawn = (self.circuit.y_from.real[layout.edge] * self.v_inner)[heads]
+        shunts = self._shunt_power[0] - self.circuit.g_device[layout.node] * self.v
+        for loss in (self.z.real * self.current, shunts, drawn):
+            program.minimise(hours * costs.loss_per_mwh * loss)
+        program.minimise(hours * lever_price[layout.lever_period, layout.lever] * self.levers)
+        if costs.import_per_mwh > 0:
+            bought = program.variables(layout.edge_cell[heads])
+            program.at_most(-bought)
+            program.at_most(self.p[heads] + drawn - bought)
+            program.minimise(hours * costs.import_per_mwh * bought)
+
+    def cone_slack_mw(self, x: Floats) -> Floats:
+        """For each edge: the apparent power lost beyond what its flow explains."""
+        explained = (self.p.value(x) ** 2 + self.q.value(x) ** 2) / self.v_inner.value(x).clip(1e-9)
+        return abs(self.z) * abs(self.burnt.value(x) - explained)

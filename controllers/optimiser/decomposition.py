@@ -1,0 +1,108 @@
+"""The licence-free search: price the cells, sequence the states, dispatch the sequence, and price again."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from controllers.optimiser.dispatch import dispatch
+from controllers.optimiser.problem import Problem
+from controllers.optimiser.schedule import Schedule, realise, resting_pricer
+from controllers.optimiser.search.catalogue import Catalogue
+from controllers.optimiser.search.pricing import Pricer
+from controllers.optimiser.search.proposals import exchanged, pool_of, shortlist, standing_still
+from controllers.optimiser.search.table import Table
+from controllers.optimiser.switching import FREE
+from scenarios.arrays import Bools, Floats
+
+_ROUNDS = 4
+_WIDE_ROUNDS = 2
+"""Later rounds only reprice the pool."""
+_CORRECTIONS = 4
+_WORTHWHILE = 2e-4
+
+
+class Deadline:
+    def __init__(self, seconds: float | None) -> None:
+        self.started, self.seconds = time.perf_counter(), np.inf if seconds is None else seconds
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self.started
+
+    @property
+    def left(self) -> float:
+        return self.seconds - self.elapsed
+
+
+@dataclass(frozen=True)
+class Found:
+    schedule: Schedule
+    bound: float
+    """Minus infinity if the search proved nothing."""
+
+
+def search(problem: Problem, catalogue: Catalogue, deadline: Deadline, with_bound: bool = False) -> Found:
+    sequence = standing_still(problem)
+    if not (problem.switching.fixed == FREE).any():
+        only = realise(problem, sequence)
+        return Found(only, only.bound)
+    every = catalogue.every_state(problem.switching.fixed)
+    table = None if every is None else Table(problem, every)
+    pricer, bound, pool = resting_pricer(problem), -np.inf, sequence
+    tried: list[Schedule] = []
+    for turn in range(_ROUNDS if problem.levers.spans_periods.any() else 1):
+        if deadline.left <= 0:
+            break
+        if turn < _WIDE_ROUNDS and table:
+            bounding = with_bound and np.isfinite(pricer.prices.constant)
+            priced = table.price(pricer, table.allowed, bounding)
+            proposed = table.candidates.states[
+                shortlist(table, table.states(priced.estimate, table.balance, table.allowed))
+            ]
+            if bounding:
+                bound = _lagrangian_bound(table, pricer, priced.bound)
+        elif turn < _WIDE_ROUNDS:
+            proposed = exchanged(pricer, sequence)
+        pool = np.vstack([pool, proposed]) if turn < _WIDE_ROUNDS else pool
+        sequence = _best_sequence(pool_of(problem, pool), pricer)
+        if any(np.array_equal(sequence, earlier.states) for earlier in tried):
+            break
+        tried.append(latest := realise(problem, sequence))
+        if turn >= _WIDE_ROUNDS - 1 and abs(latest.rank - tried[-2].rank) < _WORTHWHILE * latest.rank:
+            break
+        pricer = latest.pricer()
+    return Found(
+        min(tried, key=lambda schedule: schedule.rank) if tried else realise(problem, sequence), bound
+    )
+
+
+def _lagrangian_bound(table: Table, pricer: Pricer, cell_bounds: Floats) -> float:
+    sequencer, costs = table.sequencer, table.states(cell_bounds, table.balance_bound, table.allowed)
+    if sequencer.is_small(costs):
+        value = sequencer.best(costs)[1]
+    else:
+        value = (
+            sequencer.forward(costs, sequencer.price, reach=2)[:, -1] + sequencer.price * sequencer.to_final
+        ).min()
+    return value + pricer.prices.constant + table.problem.dead_cost
+
+
+def _best_sequence(table: Table, pricer: Pricer) -> Bools:
+    """The best sequence of a pool. Rough estimates on it are replaced by cone solves, and it is found again."""
+    priced = table.price(pricer, table.allowed)
+    for correction in range(_CORRECTIONS + 1):
+        path = table.sequencer.best(table.states(priced.estimate, table.balance, table.allowed))[0]
+        area, period = np.nonzero(table.cells_of(table.on_path(path)) & priced.rough)
+        if not len(area) or correction == _CORRECTIONS:
+            break
+        cells = table.cells(area, period)
+        outcome = dispatch(cells, pricer.prices).outcome
+        surcharge = (
+            pricer.prices.lever.take(cells.levers.flat) - table.problem.levers.price[cells.levers.lever]
+        )
+        priced.estimate[area, period] = (
+            outcome.cost + outcome.penalty + table.problem.hours * cells.per_cell(surcharge * outcome.values)
+        )
+        priced.rough[area, period] = False
+    return table.candidates.states[path]

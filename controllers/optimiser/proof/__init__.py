@@ -1,0 +1,1 @@
+"""Lower bounds, and branch and bound until a gap is proved."""

@@ -1,0 +1,114 @@
+"""A sequence of switch states with its dispatch, costed by AC sweeps."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from controllers.optimiser.cells import Cells, Outcome
+from controllers.optimiser.cone.coupling import Prices, balance_effect
+from controllers.optimiser.dispatch import Dispatch, as_table, dispatch
+from controllers.optimiser.levers import Kind
+from controllers.optimiser.problem import Problem
+from controllers.optimiser.search.pricing import Pricer
+from scenarios.arrays import Bools, Floats
+
+
+@dataclass(frozen=True)
+class Schedule:
+    states: Bools
+    """Period x link."""
+    levers: Floats
+    """Period x lever."""
+    costs: dict[str, float]
+    operations: int
+    outcome: Outcome
+    dispatch: Dispatch | None
+    """None if no lever was worth moving, so that no cone program was solved."""
+    bound: float
+    """What is proved about any dispatch of these states."""
+
+    @property
+    def objective(self) -> float:
+        return sum(self.costs.values())
+
+    @property
+    def feasible(self) -> bool:
+        return not self.outcome.excess.any()
+
+    @property
+    def rank(self) -> float:
+        return self.objective + float(self.outcome.penalty.sum())
+
+    def pricer(self, upper: Floats | None = None) -> Pricer:
+        """Prices other cells at this schedule's multipliers."""
+        problem = self.outcome.cells.problem
+        upper = problem.levers.upper if upper is None else upper
+        prices = self.dispatch.prices if self.dispatch else Prices.of(problem)
+        return Pricer(problem, prices, np.minimum(self.levers, upper), upper)
+
+
+def resting_pricer(problem: Problem) -> Pricer:
+    """Prices cells before any multiplier is known: storage and demand response only step in at a limit."""
+    levers, prices = problem.levers, Prices.of(problem)
+    if levers.spans_periods.any():
+        reluctance = levers.price + 0.15 * problem.costs.loss_per_mwh + problem.costs.import_per_mwh
+        prices = Prices(prices.lever + levers.spans_periods * reluctance, constant=-np.inf)
+    return Pricer(problem, prices, np.clip(0.0, levers.lower, levers.upper), levers.upper)
+
+
+def realise(problem: Problem, states: Bools, upper: Floats | None = None) -> Schedule:
+    """Dispatch a sequence of radial states."""
+    cells = Cells.of_states(problem, states)
+    found: Dispatch | None
+    if problem.coupled:
+        found = dispatch(cells, upper=upper)
+        outcome, bound = found.outcome, found.bound
+    else:
+        outcome, found, bound = _dispatch_where_needed(cells)
+    levers = as_table(cells, outcome.values)
+    operations = problem.switching.operations(problem.circuit, states)
+    costs = _costs(problem, outcome, levers, operations)
+    bound += costs["switching"] + problem.dead_cost
+    if problem.balance and not problem.balance.buys_curtailment:
+        bound += costs["balance"]
+    return Schedule(states, levers, costs, operations, outcome, found, bound)
+
+
+def _dispatch_where_needed(cells: Cells) -> tuple[Outcome, Dispatch | None, float]:
+    pricer = resting_pricer(cells.problem)
+    outcome = Outcome(cells, pricer.reference.take(cells.levers.flat))
+    priced = pricer.price(cells.forest, np.arange(len(cells)), cells.period, bound=True)
+    needed = priced.improvable | (outcome.excess > 0)
+    if not needed.any():
+        return outcome, None, float(priced.bound.sum())
+    found = dispatch(cells.take(np.flatnonzero(needed)), pricer.prices)
+    values = outcome.values.copy()
+    values[needed[cells.levers.cell]] = found.outcome.values
+    return Outcome(cells, values), found, found.bound + float(priced.bound[~needed].sum())
+
+
+def _costs(problem: Problem, outcome: Outcome, levers: Floats, operations: int) -> dict[str, float]:
+    prices, hours, batteries = problem.costs, problem.hours, problem.batteries
+    spent = np.bincount(problem.levers.kind, hours * problem.levers.price * levers.sum(axis=0), len(Kind))
+    costs = {
+        "loss": prices.loss_per_mwh * hours * outcome.loss_mw.sum(),
+        "shedding": spent[Kind.SHED] + prices.shedding_per_mwh * problem.dead_load_mwh,
+        "curtailment": spent[Kind.CURTAIL] + prices.curtailment_per_mwh * problem.dead_generation_mwh,
+        "carbon": prices.import_per_mwh * hours * outcome.import_mw.sum(),
+        "storage": spent[Kind.CHARGE] + spent[Kind.DISCHARGE],
+        "demand_response": spent[Kind.SHIFT_UP] + spent[Kind.SHIFT_DOWN],
+        "switching": prices.switch_operation * operations,
+    }
+    if batteries.miss_per_mwh:
+        energy = batteries.energy_mwh(
+            *(levers[:, problem.levers.of(k)] for k in (Kind.CHARGE, Kind.DISCHARGE))
+        )
+        costs["storage_target"] = batteries.miss_per_mwh * abs(energy[-1] - batteries.end_mwh).sum()
+    if balance := problem.balance:
+        if balance.buys_curtailment:
+            demand = balance.demand_mw.copy()
+            np.add.at(demand.T, problem.levers.node, (levers * balance_effect(problem)).T)
+            balance = replace(balance, demand_mw=demand)
+        area_of = np.arange(len(outcome.cells)).reshape(problem.periods, -1)
+        costs["balance"] = np.trace(balance.cost(balance.metered(outcome.cells.forest), area_of))
+    return {name: float(value) for name, value in costs.items()}

@@ -1,0 +1,1 @@
+"""The search over radial switch states."""

@@ -1,0 +1,86 @@
+"""The optimiser's front door: a schedule for a problem, by the chosen solver, with or without a certificate."""
+
+import numpy as np
+
+from controllers.contract import Certificate
+from controllers.optimiser.decomposition import Deadline, Found, search
+from controllers.optimiser.monolithic import solve_whole
+from controllers.optimiser.problem import Problem
+from controllers.optimiser.proof.branching import Proof
+from controllers.optimiser.proof.lagrangian import prove_by_prices
+from controllers.optimiser.proof.relaxation import prove_by_relaxation, relaxation_bound
+from controllers.optimiser.schedule import Schedule
+from controllers.optimiser.search.catalogue import Catalogue
+from controllers.optimiser.search.table import Table
+from controllers.optimiser.switching import FREE
+from scenarios.settings.operation import Solver
+
+_OPTIMAL = 1e-4
+_NAMED_VIOLATIONS = 5
+
+
+def solve(problem: Problem, solver: Solver, catalogue: Catalogue) -> Schedule:
+    """A schedule without a bound, as a control step needs."""
+    deadline = Deadline(solver.time_limit_seconds)
+    schedule = search(problem, catalogue, deadline).schedule
+    if solver.name != "decomposition" and (problem.switching.fixed == FREE).any():
+        return solve_whole(problem, solver, schedule, deadline).schedule
+    return schedule
+
+
+def solve_and_certify(problem: Problem, solver: Solver, catalogue: Catalogue | None = None) -> tuple[Schedule, Certificate]:
+    deadline, catalogue = Deadline(solver.time_limit_seconds), catalogue or Catalogue(problem.circuit)
+    found = search(problem, catalogue, deadline, with_bound=True)
+    if solver.name != "decomposition":
+        found = solve_whole(problem, solver, found.schedule, deadline)
+    elif found.schedule.feasible:
+        found = _bounded(problem, found, solver.gap, catalogue, deadline)
+    return found.schedule, _certificate(problem, found, solver, deadline)
+
+
+def _bounded(problem: Problem, found: Found, gap: float | None, catalogue: Catalogue, deadline: Deadline) -> Found:
+    if gap is None:
+        unknown = np.isinf(found.bound) and deadline.left > 0
+        return Found(found.schedule, relaxation_bound(problem, deadline.left)) if unknown else found
+    proof, fixed = Proof(problem, found.schedule, gap, deadline), problem.switching.fixed
+    if found.bound >= proof.cutoff or deadline.left <= 0:
+        return found
+    every = catalogue.every_state(fixed) or catalogue.every_state(fixed, thorough=True)
+    if every is None or (problem.balance and problem.balance.buys_curtailment):
+        bound = prove_by_relaxation(proof, found.bound)
+    else:
+        bound = prove_by_prices(proof, Table(problem, every), found.bound)
+    return Found(proof.best, bound)
+
+
+def _certificate(problem: Problem, found: Found, solver: Solver, deadline: Deadline) -> Certificate:
+    schedule, objective = found.schedule, found.schedule.objective
+    # No cost is negative, and a bound can pass the objective only by the solvers' tolerances.
+    bound = min(max(found.bound, problem.dead_cost), objective)
+    gap = (objective - bound) / objective if objective > 0 else 0.0
+    violations = [f"period {period + 1}: {text}" for period, text in schedule.outcome.violations()]
+    if len(violations) > _NAMED_VIOLATIONS:
+        violations[_NAMED_VIOLATIONS:] = [f"and {len(violations) - _NAMED_VIOLATIONS} more"]
+    if not problem.switching.keeps_budget(problem.circuit, schedule.states):
+        violations.append(f"control.switch_budget allows {problem.switching.budget} operations, and {schedule.operations} are needed")
+    if violations:
+        status, bound, gap = "infeasible", problem.dead_cost, 1.0
+    elif gap <= _OPTIMAL:
+        status = "optimal"
+    elif solver.gap is not None and gap <= solver.gap + 1e-9:
+        status = "gap_met"
+    else:
+        status = "time_limit" if deadline.left <= 0 else "feasible"
+    return Certificate(
+        objective=objective,
+        lower_bound=float(bound),
+        gap=float(gap),
+        status=status,
+        solver=solver.name,
+        solve_seconds=deadline.elapsed,
+        switch_operations=schedule.operations,
+        max_cone_slack_mw=schedule.dispatch.cone_slack_mw if schedule.dispatch else 0.0,
+        ac_mismatch_pu=schedule.dispatch.mismatch_pu if schedule.dispatch else 0.0,
+        costs=schedule.costs,
+        violations=tuple(violations),
+    )

@@ -1,0 +1,1 @@
+"""Fitting the forecast-error model to a recorded forecast and its outcome."""

@@ -1,0 +1,56 @@
+"""`cosim report`: the report on one run, or several side by side."""
+
+from itertools import count
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cosim.cli.output import print_text
+from scenarios.errors import Finding, InputError
+
+FoldersArgument = Annotated[
+    list[Path], typer.Argument(metavar="DIR...", help="Run folders. The first is the baseline.")
+]
+PageOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--out",
+        metavar="PATH",
+        help="A new .html file, or a folder for report.html. Default: the run's own report.html, "
+        "or for several runs a fresh comparison.html here.",
+    ),
+]
+
+
+def report(folders: FoldersArgument, out: PageOption = None) -> None:
+    """Rewrite a run's report, or compare several runs."""
+    from cosim.report import write_report
+    from cosim.results.run import open_run
+
+    runs, findings = [], list[Finding]()
+    for folder in folders:
+        try:
+            runs.append(open_run(folder))
+        except InputError as error:
+            findings += error.findings
+    if out is None:
+        path = folders[0] / "report.html" if len(folders) == 1 else _fresh_page()
+    else:
+        path = out if out.suffix.lower() in (".html", ".htm") and not out.is_dir() else out / "report.html"
+    try:
+        if out is not None and path.exists():
+            findings.append(Finding(str(path), "This file exists", "Remove it, or give --out a new name."))
+        if findings:
+            raise InputError(*findings)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_report(runs, path)
+    except OSError as error:
+        message = f"The report cannot be written ({error.strerror})"
+        raise InputError(Finding(str(path), message, "Give --out a place that you can write to.")) from error
+    print_text(str(path))
+
+
+def _fresh_page() -> Path:
+    names = (Path("comparison.html" if number == 1 else f"comparison-{number}.html") for number in count(1))
+    return next(path for path in names if not path.exists())

@@ -1,0 +1,1 @@
+"""The agent that hosts a controller and passes on every order."""

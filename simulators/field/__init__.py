@@ -1,0 +1,1 @@
+"""The field on SimPy: switchgear, protection and events."""

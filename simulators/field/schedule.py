@@ -1,0 +1,65 @@
+"""Turns the events of a scenario into occurrences, each with its time and element."""
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from scenarios.clock import Clock
+from scenarios.network.model import Network
+from scenarios.settings.events import Event, element_names
+from simulators.streams import stream
+
+_DAY_SECONDS = 86_400
+
+
+@dataclass(frozen=True, eq=False)
+class Occurrence:
+    event: Event
+    element: str
+    """Empty if it strikes no element, or every load."""
+    start_seconds: float
+    """From the start of the run. One that began before the run has a negative start."""
+
+
+def schedule(events: Sequence[Event], network: Network, clock: Clock, seed: int) -> list[Occurrence]:
+    """Each event has its own stream, so that adding one of another kind leaves the rest as they were."""
+    occurrences: list[Occurrence] = []
+    earlier: Counter[str] = Counter()
+    for event in events:
+        rng = stream(seed, "events", event.kind, earlier[event.kind])
+        occurrences += occur(event, network, clock, rng)
+        earlier[event.kind] += 1
+    return occurrences
+
+
+def occur(
+    event: Event, network: Network, clock: Clock, rng: np.random.Generator, step: int = 0
+) -> list[Occurrence]:
+    """The occurrences of an event that is given at `step`."""
+    step_seconds = 60 * clock.plant_step_minutes
+    names = element_names(event.kind, network)
+
+    def at(seconds: float) -> Occurrence:
+        drawn = event.element is None and names and event.kind != "load_step"
+        return Occurrence(event, names[rng.integers(len(names))] if drawn else event.element or "", seconds)
+
+    if event.per_day is None:
+        return [at(_first_time(event.at, clock, step).timestamp() - clock.start.timestamp())]
+    occurrences, seconds = [], float(step * step_seconds)
+    while (seconds := seconds + rng.exponential(_DAY_SECONDS / event.per_day)) < clock.steps * step_seconds:
+        occurrences.append(at(seconds))
+    return occurrences
+
+
+def _first_time(at: dt.time | dt.datetime | None, clock: Clock, step: int) -> dt.datetime:
+    now = clock.time(step)
+    if at is None:
+        return now
+    if isinstance(at, dt.datetime):
+        return at if at.tzinfo else at.replace(tzinfo=clock.zone)
+    days = (now.date() + dt.timedelta(days=offset) for offset in range(-1, 3))
+    stamps = (dt.datetime.combine(day, at, at.tzinfo or clock.zone) for day in days)
+    return next(stamp for stamp in stamps if stamp.timestamp() >= now.timestamp())

@@ -1,0 +1,24 @@
+"""The field as a mosaik simulator."""
+
+from typing import Any, ClassVar
+
+from scenarios.scenario import Scenario
+from simulators.field.field import Field
+from simulators.messages import Dispatch, GridState
+from simulators.shell import Shell
+
+
+class FieldSimulator(Shell):
+    MODEL = "Field"
+    INPUTS: ClassVar = {"dispatch": Dispatch, "state": GridState}
+    OUTPUTS = ("field",)
+
+    def build(self, scenario: Scenario) -> Field:
+        return Field(scenario)
+
+    def step(self, time: int, inputs: Any, max_advance: int) -> int:
+        received = self.received(inputs)
+        loading_percent = None if received["state"] is None else received["state"].flow.loading_percent
+        dispatch = received["dispatch"] or Dispatch(time)
+        self.outputs = {"field": self.core.step(time, dispatch, loading_percent)}
+        return time + 1

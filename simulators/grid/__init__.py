@@ -1,0 +1,1 @@
+"""The plant: devices, the AC power flow and the meters."""

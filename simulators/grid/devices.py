@@ -1,0 +1,122 @@
+"""What loads, generators, storages and SVCs make of their set-points."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from scenarios.arrays import Bools, Floats, Ints
+from scenarios.network.model import Network
+from simulators.forecast.weather import Truth
+from simulators.messages import Devices, FieldState
+
+Clipped = dict[tuple[str, str], tuple[float, float]]
+"""For each (set-point, element) that was not followed: what was asked and what was done."""
+
+_WORTH_REPORTING = 1e-3
+
+
+class _Kind:
+    """The elements of one kind, as arrays."""
+
+    def __init__(self, network: Network, elements: Sequence[Any]) -> None:
+        self._elements = elements
+        self.names = [element.name for element in elements]
+        self._index = {name: index for index, name in enumerate(self.names)}
+        self.bus: Ints = np.array([network.bus_index[element.bus] for element in elements], dtype=np.intp)
+        self._columns: dict[str, Floats] = {}
+
+    def __getitem__(self, attribute: str) -> Floats:
+        if attribute not in self._columns:
+            self._columns[attribute] = np.array([getattr(e, attribute) for e in self._elements], dtype=float)
+        return self._columns[attribute]
+
+    def spread(self, values: Mapping[str, float], otherwise: float = 0.0) -> Floats:
+        array = np.full(len(self.names), otherwise)
+        array[[self._index[name] for name in values]] = list(values.values())
+        return array
+
+    def in_service(self, out: frozenset[str]) -> Bools:
+        return np.array([name not in out for name in self.names], dtype=bool)
+
+
+class DeviceModel:
+    """Clips set-points to what the devices can do. It holds no state."""
+
+    def __init__(self, network: Network, step_hours: float) -> None:
+        self._hours = step_hours
+        self._buses = len(network.buses)
+        self._loads, self._generators, self._storages, self._svcs = (
+            _Kind(network, kind) for kind in (network.loads, network.generators, network.storages, network.svcs)
+        )
+
+    @property
+    def start_mwh(self) -> Floats:
+        return self._storages["soc_start"] * self._storages["energy_mwh"]
+
+    def respond(self, truth: Truth, field: FieldState, live: Bools, stored_mwh: Floats) -> tuple[Devices, Clipped]:
+        loads, generators, storages, svcs = self._loads, self._generators, self._storages, self._svcs
+        clipped: Clipped = {}
+
+        def follow(key: str, kind: _Kind, low: Floats | float, high: Floats, able: Bools) -> Floats:
+            asked = kind.spread(getattr(field.setpoints, key))
+            done = np.where(able, np.clip(asked, low, high), 0.0)
+            for index in np.flatnonzero(np.abs(asked - done) > _WORTH_REPORTING):
+                clipped[key, kind.names[index]] = asked[index], done[index]
+            return done
+
+        demand, supplied = truth.load_p_mw * field.load_factor, live[loads.bus]
+        drawn = np.maximum(demand, 0)
+        share = follow("shed_share", loads, 0.0, loads["sheddable_share"], supplied) * (demand >= 0)
+        shed, room = share * drawn, loads["shiftable_share"] * drawn
+        shift = follow("demand_shift_mw", loads, -np.minimum(room, drawn - shed), room, supplied)
+        dead = demand * ~supplied
+        load_q = truth.load_q_mvar * field.load_factor * (1 - share) * supplied
+
+        available = truth.generation_mw * generators.in_service(field.generators_out)
+        limit = np.maximum(generators.spread(field.setpoints.generation_limit_mw, np.inf), 0)
+        running = live[generators.bus]
+        output = np.where(generators["curtailable"], np.minimum(available, limit), available) * running
+        q_room = generators["q_range_per_p"] * np.abs(output)
+        generator_q = follow("generator_q_mvar", generators, -q_room, q_room, running)
+        generator_q += generators["q_per_p"] * output
+
+        kept = stored_mwh * (1 - storages["self_discharge_per_hour"]) ** self._hours
+        able = live[storages.bus] & storages.in_service(field.storages_out)
+        storage = follow("storage_mw", storages, *self._storage_range(kept), able)
+        efficiency = np.where(storage > 0, storages["charge_efficiency"], 1 / storages["discharge_efficiency"])
+
+        svc_q = follow("svc_q_mvar", svcs, svcs["q_min_mvar"], svcs["q_max_mvar"], live[svcs.bus])
+
+        load_p = demand + shift - shed - dead
+        devices = Devices(
+            demand_mw=demand,
+            shift_mw=shift,
+            shed_mw=shed,
+            dead_mw=dead,
+            load_q_mvar=load_q,
+            available_mw=available,
+            generation_mw=output,
+            generator_q_mvar=generator_q,
+            storage_mw=storage,
+            storage_mwh=kept + efficiency * storage * self._hours,
+            svc_q_mvar=svc_q,
+            bus_p_mw=self._at_buses((loads, load_p), (generators, -output), (storages, storage)),
+            bus_q_mvar=self._at_buses((loads, load_q), (generators, -generator_q), (svcs, -svc_q)),
+        )
+        return devices, clipped
+
+    def _storage_range(self, stored_mwh: Floats) -> tuple[Floats, Floats]:
+        """The power that can be held for a whole step."""
+        units = self._storages
+        above = np.maximum(stored_mwh - units["soc_min"] * units["energy_mwh"], 0)
+        below = np.maximum(units["soc_max"] * units["energy_mwh"] - stored_mwh, 0)
+        discharge = np.minimum(units["power_mw"], above * units["discharge_efficiency"] / self._hours)
+        charge = np.minimum(units["power_mw"], below / units["charge_efficiency"] / self._hours)
+        return -discharge, charge
+
+    def _at_buses(self, *parts: tuple[_Kind, Floats]) -> Floats:
+        total = np.zeros(self._buses)
+        for kind, values in parts:
+            np.add.at(total, kind.bus, values)
+        return total

@@ -1,0 +1,215 @@
+"""What the simulators tell each other, beyond the controller contract, and the JSON form of every message.
+
+In JSON a message is an object of its fields, an array is nested lists, a set is a sorted list, a stamp is
+ISO 8601, NaN is null, and the infinities are "inf" and "-inf".
+"""
+
+import math
+import types
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, is_dataclass
+from datetime import datetime
+from functools import cache
+from typing import Any, Literal, TypeVar, Union, cast, get_args, get_origin, get_type_hints
+
+import numpy as np
+from pydantic import BaseModel
+
+from controllers.contract import Command, Plan
+from scenarios.arrays import Bools, Floats
+from scenarios.settings.events import Event
+
+_Message = TypeVar("_Message")
+
+
+@dataclass(frozen=True)
+class LogEntry:
+    kind: str
+    element: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Order:
+    """A command and who gave it. With `keep_setpoints`, devices that it does not name go on as they are."""
+
+    command: Command
+    author: str
+    keep_setpoints: bool = False
+
+
+@dataclass(frozen=True)
+class Injection:
+    """An event added to a run that is under way."""
+
+    event: Event
+    author: str
+
+
+@dataclass(frozen=True)
+class Decision:
+    """How one call of a controller went."""
+
+    stage: Literal["plan", "step"]
+    author: str
+    seconds: float
+    fallback: bool = False
+    late: bool = False
+
+
+@dataclass(frozen=True)
+class Dispatch:
+    """All that the agent sends in one plant step. A run's dispatches replay it exactly."""
+
+    step: int
+    plan: Plan | None = None
+    """Only in the step that made it."""
+    orders: tuple[Order, ...] = ()
+    injections: tuple[Injection, ...] = ()
+    decisions: tuple[Decision, ...] = ()
+    log: tuple[LogEntry, ...] = ()
+
+    @property
+    def empty(self) -> bool:
+        return self.plan is None and not (self.orders or self.injections or self.decisions or self.log)
+
+
+@dataclass(frozen=True)
+class Distortion:
+    """What is wrong with the telemetry."""
+
+    noise_percent: float = 0.0
+    delay_minutes: float = 0.0
+    frozen: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class FieldState:
+    """The equipment during one plant step."""
+
+    switch_closed: Bools
+    load_factor: Floats
+    setpoints: Command = field(default_factory=Command)
+    switch_operations: int = 0
+    switch_operations_today: int = 0
+    """In the day that the next step belongs to."""
+    outages: frozenset[str] = frozenset()
+    faults: frozenset[str] = frozenset()
+    stuck: frozenset[str] = frozenset()
+    """Only the switches that have been found to be stuck."""
+    storages_out: frozenset[str] = frozenset()
+    generators_out: frozenset[str] = frozenset()
+    emergency: bool = False
+    distortion: Distortion = Distortion()
+    log: tuple[LogEntry, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Devices:
+    """What the devices do during one plant step. A load takes demand + shift - shed - dead."""
+
+    demand_mw: Floats
+    shift_mw: Floats
+    shed_mw: Floats
+    dead_mw: Floats
+    load_q_mvar: Floats
+    available_mw: Floats
+    generation_mw: Floats
+    generator_q_mvar: Floats
+    storage_mw: Floats
+    storage_mwh: Floats
+    """At the end of the step."""
+    svc_q_mvar: Floats
+    bus_p_mw: Floats
+    bus_q_mvar: Floats
+
+    @property
+    def load_p_mw(self) -> Floats:
+        return self.demand_mw + self.shift_mw - self.shed_mw - self.dead_mw
+
+
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """An AC power flow. Branch power is at the from end; it is NaN in a coupler, whose buses are fused."""
+
+    converged: bool
+    vm_pu: Floats
+    p_mw: Floats
+    q_mvar: Floats
+    loading_percent: Floats
+    loss_mw: Floats
+    source_p_mw: Floats
+    source_q_mvar: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class GridState:
+    """The truth about the network during one plant step."""
+
+    devices: Devices
+    flow: Flow
+    infeed: tuple[str, ...]
+    """The name of the infeed that supplies each bus; empty at a dead bus."""
+    infeed_p_mw: Mapping[str, float]
+    voltage_violation: Bools
+    overload: Bools
+    log: tuple[LogEntry, ...] = ()
+
+
+def to_json(value: Any) -> Any:
+    """A message as values that strict JSON can hold."""
+    if is_dataclass(value):
+        return {item.name: to_json(getattr(value, item.name)) for item in fields(value)}
+    if isinstance(value, BaseModel):
+        return value.model_dump(mode="json", exclude_none=True)
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist() if np.isfinite(value).all() else to_json(value.tolist())
+    if isinstance(value, Mapping):
+        return {key: to_json(item) for key, item in value.items()}
+    if isinstance(value, frozenset):
+        return sorted(value)
+    if isinstance(value, list | tuple):
+        return [to_json(item) for item in value]
+    if isinstance(value, datetime):
+        return value.isoformat()
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
+
+
+def from_json(kind: type[_Message], data: Any) -> _Message:
+    """The inverse of `to_json`. Raises ValueError if `data` does not have the form of `kind`."""
+    try:
+        return cast(_Message, _decode(kind, data))
+    except (TypeError, KeyError, AttributeError, OverflowError) as error:
+        raise ValueError(f"not a {kind.__name__}: {error!r}") from error
+
+
+_hints = cache(get_type_hints)
+
+
+def _decode(kind: Any, data: Any) -> Any:
+    origin, arguments = get_origin(kind), get_args(kind)
+    if origin in (Union, types.UnionType):
+        return None if data is None else _decode(arguments[0], data)
+    if kind in (Floats, Bools):
+        return np.array(data, dtype=float if kind == Floats else bool)
+    if origin in (tuple, frozenset):
+        return origin(_decode(arguments[0], item) for item in data)
+    if origin is Mapping:
+        return {key: _decode(arguments[1], item) for key, item in data.items()}
+    if origin is Literal:
+        return arguments[arguments.index(data)]
+    if isinstance(kind, type) and is_dataclass(kind):
+        return kind(**{key: _decode(_hints(kind)[key], item) for key, item in data.items()})
+    if issubclass(kind, BaseModel):
+        return kind.model_validate(data)
+    if kind is datetime:
+        return datetime.fromisoformat(data)
+    if kind is float:
+        return math.nan if data is None else float(data)
+    if kind is bool and data in (0, 1):
+        return bool(data)
+    if not isinstance(data, kind):
+        raise TypeError(f"expected {kind.__name__}")
+    return data

@@ -1,0 +1,58 @@
+"""The mosaik side of the grid, field and agent simulators, which is the same for all three."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import mosaik_api_v3
+
+from scenarios.scenario import Scenario, load_scenario
+from simulators.messages import from_json, to_json
+
+
+class Shell(mosaik_api_v3.Simulator):
+    """A time-based simulator with one entity. One mosaik tick is one plant step.
+
+    Start it with `scenario` (loaded, or a name or path), or with a ready `core` to wrap. With `json=True`
+    its outputs can cross a socket. Inputs may come in either form.
+    """
+
+    MODEL: ClassVar[str]
+    INPUTS: ClassVar[Mapping[str, type]]
+    OUTPUTS: ClassVar[tuple[str, ...]]
+
+    def __init__(self) -> None:
+        model = {"public": True, "params": [], "attrs": [*self.INPUTS, *self.OUTPUTS]}
+        meta: Any = {"api_version": "3.0", "type": "time-based", "models": {self.MODEL: model}}
+        super().__init__(meta)
+        self.outputs: dict[str, Any] = {}
+
+    def build(self, scenario: Scenario) -> Any:
+        """The plain object that does the work."""
+        raise NotImplementedError
+
+    def init(self, sid: str, time_resolution: float = 1.0, **sim_params: Any) -> Any:
+        self._json = sim_params.get("json", False)
+        self.core = sim_params.get("core")
+        if self.core is None:
+            scenario = sim_params["scenario"]
+            if not isinstance(scenario, Scenario):
+                scenario = load_scenario(scenario, sim_params.get("overrides", {}))
+            self.core = self.build(scenario)
+        return self.meta
+
+    def create(self, num: int, model: str, **model_params: Any) -> Any:
+        if num != 1:
+            raise ValueError(f"there is one {self.MODEL} in a simulator, not {num}")
+        return [{"eid": self.MODEL, "type": model}]
+
+    def received(self, inputs: Any) -> dict[str, Any]:
+        """The message on each input; None if there is none."""
+        messages = {}
+        for name, kind in self.INPUTS.items():
+            value = next(iter(inputs.get(self.MODEL, {}).get(name, {}).values()), None)
+            messages[name] = from_json(kind, value) if isinstance(value, dict) else value
+        return messages
+
+    def get_data(self, outputs: Any) -> Any:
+        values = {name: self.outputs[name] for name in outputs.get(self.MODEL, ())}
+        return {self.MODEL: to_json(values) if self._json else values}
