@@ -28,6 +28,19 @@ class Kind(IntEnum):
     SVC_Q = 7
 
 
+DEVICES = {
+    Kind.SHED: "loads",
+    Kind.CURTAIL: "generators",
+    Kind.CHARGE: "storages",
+    Kind.DISCHARGE: "storages",
+    Kind.SHIFT_UP: "loads",
+    Kind.SHIFT_DOWN: "loads",
+    Kind.GENERATOR_Q: "generators",
+    Kind.SVC_Q: "svcs",
+}
+"""The part of `Network` that each kind of lever belongs to."""
+
+
 @dataclass(frozen=True)
 class Pairs:
     """Limits on two levers of one device: `first_weight u[first] + second_weight u[second] <= cap[t]`."""

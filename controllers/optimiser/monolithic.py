@@ -34,7 +34,9 @@ def solve_whole(problem: Problem, solver: Solver, start: Schedule, deadline: Dea
     upper = levers.upper.copy()
     upper[:, levers.of(Kind.CHARGE)] *= charging
     upper[:, levers.of(Kind.DISCHARGE)] *= ~charging
-    return Found(min(realise(problem, states, upper), start, key=lambda schedule: schedule.rank), result.bound)
+    return Found(
+        min(realise(problem, states, upper), start, key=lambda schedule: schedule.rank), result.bound
+    )
 
 
 def _as_point(problem: Problem, whole: Misocp, start: Schedule) -> Floats | None:

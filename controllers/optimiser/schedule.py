@@ -7,7 +7,7 @@ import numpy as np
 from controllers.optimiser.cells import Cells, Outcome
 from controllers.optimiser.cone.coupling import Prices, balance_effect
 from controllers.optimiser.dispatch import Dispatch, as_table, dispatch
-from controllers.optimiser.levers import Kind
+from controllers.optimiser.levers import DEVICES, Kind
 from controllers.optimiser.problem import Problem
 from controllers.optimiser.search.pricing import Pricer
 from scenarios.arrays import Bools, Floats
@@ -28,6 +28,19 @@ class Schedule:
     """What is proved about any dispatch of these states."""
 
     @property
+    def problem(self) -> Problem:
+        return self.outcome.cells.problem
+
+    def of(self, kind: Kind) -> Floats:
+        """Period x device: the levers of one kind, for all the network's devices of that kind."""
+        count = len(getattr(self.problem.circuit.network, DEVICES[kind]))
+        return self.problem.levers.by_element(self.levers, kind, count)
+
+    @property
+    def storage_mw(self) -> Floats:
+        return self.of(Kind.CHARGE) - self.of(Kind.DISCHARGE)
+
+    @property
     def objective(self) -> float:
         return sum(self.costs.values())
 
@@ -41,7 +54,7 @@ class Schedule:
 
     def pricer(self, upper: Floats | None = None) -> Pricer:
         """Prices other cells at this schedule's multipliers."""
-        problem = self.outcome.cells.problem
+        problem = self.problem
         upper = problem.levers.upper if upper is None else upper
         prices = self.dispatch.prices if self.dispatch else Prices.of(problem)
         return Pricer(problem, prices, np.minimum(self.levers, upper), upper)

@@ -28,7 +28,9 @@ def solve(problem: Problem, solver: Solver, catalogue: Catalogue) -> Schedule:
     return schedule
 
 
-def solve_and_certify(problem: Problem, solver: Solver, catalogue: Catalogue | None = None) -> tuple[Schedule, Certificate]:
+def solve_and_certify(
+    problem: Problem, solver: Solver, catalogue: Catalogue | None = None
+) -> tuple[Schedule, Certificate]:
     deadline, catalogue = Deadline(solver.time_limit_seconds), catalogue or Catalogue(problem.circuit)
     found = search(problem, catalogue, deadline, with_bound=True)
     if solver.name != "decomposition":
@@ -38,7 +40,9 @@ def solve_and_certify(problem: Problem, solver: Solver, catalogue: Catalogue | N
     return found.schedule, _certificate(problem, found, solver, deadline)
 
 
-def _bounded(problem: Problem, found: Found, gap: float | None, catalogue: Catalogue, deadline: Deadline) -> Found:
+def _bounded(
+    problem: Problem, found: Found, gap: float | None, catalogue: Catalogue, deadline: Deadline
+) -> Found:
     if gap is None:
         unknown = np.isinf(found.bound) and deadline.left > 0
         return Found(found.schedule, relaxation_bound(problem, deadline.left)) if unknown else found
@@ -62,7 +66,9 @@ def _certificate(problem: Problem, found: Found, solver: Solver, deadline: Deadl
     if len(violations) > _NAMED_VIOLATIONS:
         violations[_NAMED_VIOLATIONS:] = [f"and {len(violations) - _NAMED_VIOLATIONS} more"]
     if not problem.switching.keeps_budget(problem.circuit, schedule.states):
-        violations.append(f"control.switch_budget allows {problem.switching.budget} operations, and {schedule.operations} are needed")
+        violations.append(
+            f"control.switch_budget allows {problem.switching.budget} operations, and {schedule.operations} are needed"
+        )
     if violations:
         status, bound, gap = "infeasible", problem.dead_cost, 1.0
     elif gap <= _OPTIMAL:

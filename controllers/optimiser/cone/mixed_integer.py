@@ -32,7 +32,9 @@ def _cone_excesses(program: Program, x: list[Any]) -> Iterator[Any]:
     for cones in program.cones:
         a, b, *parts = (entry.terms[0] for entry in (cones.a, cones.b, *cones.parts))
         for i in range(cones.a.size):
-            squares = sum(float(part.weight[i]) ** 2 * x[part.column[i]] * x[part.column[i]] for part in parts)
+            squares = sum(
+                float(part.weight[i]) ** 2 * x[part.column[i]] * x[part.column[i]] for part in parts
+            )
             yield squares - float(a.weight[i] * b.weight[i]) * x[a.column[i]] * x[b.column[i]]
 
 
@@ -41,7 +43,10 @@ def solve_with_gurobi(program: Program, start: Floats | None, gap: float, second
     try:
         with gurobi.Env(params={"OutputFlag": 0}) as env, gurobi.Model(env=env) as model:
             x = model.addMVar(
-                len(program), lb=_lower_bounds(program), obj=program.cost, vtype=np.where(program.binary, "B", "C")
+                len(program),
+                lb=_lower_bounds(program),
+                obj=program.cost,
+                vtype=np.where(program.binary, "B", "C"),
             )
             model.ObjCon = program.constant
             for blocks, sense in ((program.equations, "="), (program.inequalities, "<")):
@@ -80,7 +85,9 @@ def solve_with_scip(program: Program, start: Floats | None, gap: float, seconds:
         matrix = by_column.tocsr()
         for row, value in enumerate(right.tolist()):
             span = slice(*matrix.indptr[row : row + 2])
-            left = scip.quicksum(w * x[j] for j, w in zip(matrix.indices[span], matrix.data[span].tolist(), strict=True))
+            left = scip.quicksum(
+                w * x[j] for j, w in zip(matrix.indices[span], matrix.data[span].tolist(), strict=True)
+            )
             model.addCons(left == value if equal else left <= value)
     for excess in _cone_excesses(program, x):
         model.addCons(excess <= 0)

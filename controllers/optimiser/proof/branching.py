@@ -63,7 +63,9 @@ class Proof:
         if (found := schedule.dispatch) and found.relinearised and not found.both_ways.any():
             self._provable = min(self._provable, schedule.bound)
 
-    def run(self, root: _Node, bound: float, expand: Callable[[_Node, float], Iterable[tuple[float, _Node]]]) -> float:
+    def run(
+        self, root: _Node, bound: float, expand: Callable[[_Node, float], Iterable[tuple[float, _Node]]]
+    ) -> float:
         """Returns the lower bound. `expand` gives a node's children, and rules out whatever it drops."""
         order = itertools.count()
         heap = [(bound, next(order), root)]

@@ -47,7 +47,9 @@ def prove_by_prices(proof: Proof, table: Table, bound: float) -> float:
         return [(node.bound, child) for child in _expand(proof, node)]
 
     incumbent = table.sequencer.nearest(proof.best.states)
-    return proof.run(_Node(table, table.allowed, proof.best.pricer(), table.on_path(incumbent)), bound, expand)
+    return proof.run(
+        _Node(table, table.allowed, proof.best.pricer(), table.on_path(incumbent)), bound, expand
+    )
 
 
 def _expand(proof: Proof, node: _Node) -> list[_Node]:
@@ -86,10 +88,17 @@ def _expand(proof: Proof, node: _Node) -> list[_Node]:
         if problem.switching.keeps_budget(problem.circuit, rounded):
             schedule = proof.attempt(rounded, upper)
         # No prices lift the bound above the cost of a mixture, so below the cutoff only branching helps.
-        hopeless = mixture.objective < proof.cutoff and mixture.objective - node.bound < proof.cutoff - mixture.objective
+        hopeless = (
+            mixture.objective < proof.cutoff
+            and mixture.objective - node.bound < proof.cutoff - mixture.objective
+        )
         if hopeless or (stalled and mixture.objective > previous - 1e-6 * abs(previous)):
             node.mixed = mixture.share > 1e-4
-            if mixture.share.max(axis=0).min() > 0.999 and schedule.dispatch and schedule.dispatch.both_ways.any():
+            if (
+                mixture.share.max(axis=0).min() > 0.999
+                and schedule.dispatch
+                and schedule.dispatch.both_ways.any()
+            ):
                 halves = one_way_each(problem, upper, schedule.dispatch.both_ways)
                 return [replace(node, pricer=schedule.pricer(half)) for half in halves]
             return _split(node, chosen, mixture)
@@ -126,7 +135,6 @@ def _tighten(proof: Proof, node: _Node) -> tuple[Floats, Ints] | None:
     cells = table.price(pricer, node.alive, bound=True).bound
     exact = np.zeros(cells.shape, dtype=bool)
     offset, rounds = pricer.prices.constant + problem.dead_cost, 0
-    proof.spend(0)
     while True:
         through, path, value = table.sequencer.through(table.states(cells, table.balance_bound, node.alive))
         through += offset
@@ -138,7 +146,9 @@ def _tighten(proof: Proof, node: _Node) -> tuple[Floats, Ints] | None:
         proof.rule_out(max(node.bound, through[~alive].min(initial=np.inf)))
         node.alive, rounds = alive, rounds + 1
         pending = table.cells_of(table.on_path(path)) & ~exact
-        repricing_pays = problem.levers.spans_periods.any() and rounds > 2 and gained < 0.1 * (proof.cutoff - node.bound)
+        repricing_pays = (
+            problem.levers.spans_periods.any() and rounds > 2 and gained < 0.1 * (proof.cutoff - node.bound)
+        )
         if not pending.any() or repricing_pays or proof.exhausted:
             kept = node.keep(alive)
             return through[kept], np.searchsorted(np.arange(len(alive))[kept], path)

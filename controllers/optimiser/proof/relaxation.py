@@ -13,7 +13,9 @@ _Node = tuple[Fixings, Floats]
 
 
 def relaxation_bound(problem: Problem, seconds: float = np.inf) -> float:
-    return solve_continuous(misocp(problem, problem.switching.fixed, problem.levers.upper).model.program, seconds).bound
+    return solve_continuous(
+        misocp(problem, problem.switching.fixed, problem.levers.upper).model.program, seconds
+    ).bound
 
 
 def prove_by_relaxation(proof: Proof, bound: float) -> float:
@@ -29,7 +31,9 @@ def prove_by_relaxation(proof: Proof, bound: float) -> float:
             proof.rule_out(bound)
             return []
         closed = whole.closed.value(result.x).reshape(fixed.shape)
-        states = np.array([nearest_radial(problem.circuit, *pair) for pair in zip(fixed, closed, strict=True)])
+        states = np.array(
+            [nearest_radial(problem.circuit, *pair) for pair in zip(fixed, closed, strict=True)]
+        )
         doubt = np.where(fixed == FREE, np.minimum(closed, 1 - closed), -1)
         if doubt.max(initial=-1) > 1e-5:
             if problem.switching.keeps_budget(problem.circuit, states):

@@ -79,11 +79,18 @@ class Sequencer:
             price, refund = self.price + surcharge, surcharge * (budget or 0)
             forward = self.forward(costs, price)
             path = self._trace_back(forward, price)
-            tried.append(((forward[:, -1] + price * self.to_final).min() - refund, price, refund, forward, path))
+            tried.append(
+                ((forward[:, -1] + price * self.to_final).min() - refund, price, refund, forward, path)
+            )
             if budget is None or self.operations(path) <= budget:
                 break
         value, price, refund, forward, _ = max(tried, key=lambda attempt: attempt[0])
-        through = forward + self.forward(costs, price, backwards=True) - np.where(np.isfinite(costs), costs, 0) - refund
+        through = (
+            forward
+            + self.forward(costs, price, backwards=True)
+            - np.where(np.isfinite(costs), costs, 0)
+            - refund
+        )
         if len(tried) > 1 and self.is_small(costs):
             path, value = self.best(costs)
         return through, path, float(value)
