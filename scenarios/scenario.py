@@ -84,7 +84,8 @@ def load_scenario(
                 else read(network)
             )
             notes += reading.notes
-            edited = edit(reading.network, section, lambda *key: document.locate("network", *key))
+            given = reading.at_full_generation() if section.full_generation else reading.network
+            edited = edit(given, section, lambda *key: document.locate("network", *key))
         except InputError as error:
             findings += error.findings
         else:
@@ -106,8 +107,8 @@ def load_scenario(
         raise refusal
 
     in_use = _profile_users(edited).keys()
-    if reading.recordings:
-        recordings = reading.recordings(in_use - settings.profiles.keys(), Clock(settings.time)) | recordings
+    if reading.profiles:
+        recordings |= reading.profiles.recordings(in_use - settings.profiles.keys(), Clock(settings.time))
     notes += dict.fromkeys(note for recording in recordings.values() for note in recording.notes)
     notes += [
         Finding(
@@ -135,8 +136,8 @@ def _profile_users(network: Network) -> dict[str, list[str]]:
 def _unknown_profiles(network: Network, document: Document, reading: Reading) -> list[Finding]:
     own = document.get("profiles")
     known = {*BUILT_IN_PROFILES, *(own if isinstance(own, dict) else ())}
-    if reading.recordings:
-        known.update(_profile_users(reading.network))
+    if reading.profiles:
+        known.update(reading.profiles.names)
     return [
         Finding(
             document.locate("profiles", name),

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from typing import Any
 
@@ -56,7 +56,11 @@ def require_valid(network: Network, place: str, places: Places | None = None) ->
 
 def faults(network: Network, place: str, places: Places) -> list[Finding]:
     check_limit(place, len(network.buses), MAX_BUSES, "buses", "Keep only the part that you study.")
-    found = list(islice(_faults(network, place, places), MAX_FINDINGS + 1))
+    return at_most(_faults(network, place, places), place)
+
+
+def at_most(findings: Iterable[Finding], place: str) -> list[Finding]:
+    found = list(islice(findings, MAX_FINDINGS + 1))
     if len(found) > MAX_FINDINGS:
         found[-1] = Finding(place, f"There are more than these {MAX_FINDINGS} problems")
     return found

@@ -145,6 +145,9 @@ class NetworkSettings(Section):
     model: str
     """A network file or folder, relative to the scenario file; or a bundled network, one of pandapower's,
     or a SimBench code."""
+    full_generation: bool = False
+    """Whether the PV and wind plants of a pandapower net have their whole `p_mw` as capacity (`sn_mva` where
+    that is 0), whatever their `scaling`."""
     load_scale: float = Field(1.0, ge=0, le=1000)
     """Multiplies P and Q of every load that has P, after all other changes."""
     pv_scale: float = Field(1.0, ge=0, le=1000)

@@ -17,7 +17,7 @@ from scenarios.readers.text import read_text
 _PICKLES = (".p", ".pkl", ".pickle")
 NETWORK_SUFFIXES = (".json", ".m", ".xlsx", ".xlsm", ".xls", ".mat", ".csv", ".tsv", *_PICKLES)
 _KINDS = "Give pandapower JSON, a MATPOWER .m file, or a folder or .xlsx workbook of tables."
-_SIMBENCH_CODE = re.compile(r"\d-[\w.]+-[\w.]+-[\w.]*-\d-(no_)?sw")
+_SIMBENCH_CODE = re.compile(r"\d-[\w.]+-[\w.]+-[\w.]*-\d-(no_)?sw", re.IGNORECASE)
 
 
 def read_network(source: object) -> Network:
@@ -58,10 +58,10 @@ def read_model(model: str, place: str) -> Reading:
 
         return read_tables(folder, model)
     if _SIMBENCH_CODE.fullmatch(model):
-        from scenarios.readers.networks.simbench import read_simbench
+        from scenarios.readers.networks.pandapower.library import read_simbench
 
         return read_simbench(model, place)
-    from scenarios.readers.networks.pandapower.nets import read_named
+    from scenarios.readers.networks.pandapower.library import read_named
 
     return read_named(model, place)
 
@@ -103,6 +103,6 @@ def _read_json(text: str, path: Path) -> Reading:
 
 
 def _as_it_is(network: Network, place: str) -> Reading:
-    """Our own model states everything, so nothing is inferred. A tie that it lets move is its author's word."""
+    """Our own model states everything, so nothing is inferred."""
     require_valid(network, place)
     return Reading(network, place, barred=out_of_phase(network, {}))

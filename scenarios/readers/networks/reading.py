@@ -8,8 +8,22 @@ from scenarios.errors import Finding, InputError
 from scenarios.network.inference import prepare
 from scenarios.network.model import Generator, Network, Shunt
 from scenarios.network.naming import fresh_names, listed
-from scenarios.network.validity import Places, faults
+from scenarios.network.validity import Places, at_most, faults
 from scenarios.recordings import Recording
+
+UNRATED_MVA = 100_000.0
+"""What a transformer without a rating may carry."""
+
+
+@dataclass(frozen=True)
+class OwnProfiles:
+    """The profiles that a network brings with it, and when they were recorded."""
+
+    names: frozenset[str]
+    year: int
+    timezone: str
+    recordings: Callable[[Collection[str], Clock], dict[str, Recording]]
+    """Those with the given names, on the time axis of a run."""
 
 
 @dataclass(frozen=True)
@@ -20,8 +34,16 @@ class Reading:
     """Every assumption that was made, and all that was left out."""
     barred: Mapping[str, float] = field(default_factory=dict)
     """The phase angle, in degrees, across each branch that must never be closed."""
-    recordings: Callable[[Collection[str], Clock], dict[str, Recording]] | None = None
-    """For a network that brings its own profiles: those with the given names, on the time axis of a run."""
+    profiles: OwnProfiles | None = None
+    unscaled_mw: Mapping[str, float] = field(default_factory=dict)
+    """The full power of the PV and wind plants that the file holds at another output."""
+
+    def at_full_generation(self) -> Network:
+        units = (
+            replace(unit, capacity_mw=self.unscaled_mw.get(unit.name, unit.capacity_mw))
+            for unit in self.network.generators
+        )
+        return replace(self.network, generators=tuple(units))
 
 
 def finish(
@@ -36,7 +58,7 @@ def finish(
 ) -> Reading:
     """Refuse a network with faults, together with the reader's own `findings`, or make it ready to operate."""
     if problems := [*findings, *faults(network, place, places or {})]:
-        raise InputError(*problems)
+        raise InputError(*at_most(list(dict.fromkeys(problems)), place))
     network, remarks, barred = prepare(_uncharge_couplers(network), angles_degree or {}, infer)
     if exporting := [load.name for load in network.loads if load.p_mw < 0]:
         remarks.append(
