@@ -1,1 +1,61 @@
-"""Real-time MPC co-simulation for distribution grids."""
+"""Real-time MPC co-simulation for distribution grids.
+
+Each name is imported when it is first used, so that importing this package is quick.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING, Any
+
+from cosim.packages import claim_package_names as _claim_package_names
+
+_claim_package_names()
+
+if TYPE_CHECKING:
+    from controllers.contract import Command as Command
+    from controllers.contract import Controller as Controller
+    from controllers.contract import Forecast as Forecast
+    from controllers.contract import Measurement as Measurement
+    from controllers.contract import Observation as Observation
+    from controllers.contract import Plan as Plan
+    from controllers.contract import Setup as Setup
+    from cosim.errors import RunError as RunError
+    from cosim.loop.loop import Loop as Loop
+    from cosim.loop.pacing import Pacer as Pacer
+    from cosim.loop.running import run as run
+    from cosim.report import write_report as write_report
+    from cosim.results.folder import open_run as open_run
+    from cosim.results.run import Run as Run
+    from scenarios.errors import InputError as InputError
+    from scenarios.scenario import load_scenario as load_scenario
+    from scenarios.settings.events import Event as Event
+
+_MODULES = {
+    "run": "cosim.loop.running",
+    "load_scenario": "scenarios.scenario",
+    "open_run": "cosim.results.folder",
+    "write_report": "cosim.report",
+    "Run": "cosim.results.run",
+    "Loop": "cosim.loop.loop",
+    "Pacer": "cosim.loop.pacing",
+    "Event": "scenarios.settings.events",
+    "Controller": "controllers.contract",
+    "Setup": "controllers.contract",
+    "Observation": "controllers.contract",
+    "Measurement": "controllers.contract",
+    "Forecast": "controllers.contract",
+    "Command": "controllers.contract",
+    "Plan": "controllers.contract",
+    "InputError": "scenarios.errors",
+    "RunError": "cosim.errors",
+}
+__all__ = list(_MODULES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'cosim' has no attribute '{name}'")
+    return getattr(_import_module(_MODULES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(_MODULES)

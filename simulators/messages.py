@@ -73,6 +73,17 @@ class Dispatch:
     def empty(self) -> bool:
         return self.plan is None and not (self.orders or self.injections or self.decisions or self.log)
 
+    def then(self, later: "Dispatch") -> "Dispatch":
+        """Both in one, for the same step."""
+        return Dispatch(
+            self.step,
+            later.plan or self.plan,
+            self.orders + later.orders,
+            self.injections + later.injections,
+            self.decisions + later.decisions,
+            self.log + later.log,
+        )
+
 
 @dataclass(frozen=True)
 class Distortion:

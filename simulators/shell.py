@@ -1,4 +1,4 @@
-"""The mosaik side of the grid, field and agent simulators, which is the same for all three."""
+"""The mosaik side of our simulators, which is the same for all of them."""
 
 from collections.abc import Mapping
 from typing import Any, ClassVar
@@ -12,8 +12,8 @@ from simulators.messages import from_json, to_json
 class Shell(mosaik_api_v3.Simulator):
     """A time-based simulator with one entity. One mosaik tick is one plant step.
 
-    Start it with `scenario` (loaded, or a name or path), or with a ready `core` to wrap. With `json=True`
-    its outputs can cross a socket. Inputs may come in either form.
+    Start it with `scenario` (loaded, or a name or path with `overrides`), and perhaps a ready `core` to
+    wrap. With `json=True` its outputs can cross a socket. Inputs may come in either form.
     """
 
     MODEL: ClassVar[str]
@@ -25,19 +25,19 @@ class Shell(mosaik_api_v3.Simulator):
         meta: Any = {"api_version": "3.0", "type": "time-based", "models": {self.MODEL: model}}
         super().__init__(meta)
         self.outputs: dict[str, Any] = {}
+        self.core: Any = None
 
-    def build(self, scenario: Scenario) -> Any:
+    def build(self, scenario: Scenario, options: Mapping[str, Any]) -> Any:
         """The plain object that does the work."""
         raise NotImplementedError
 
     def init(self, sid: str, time_resolution: float = 1.0, **sim_params: Any) -> Any:
         self._json = sim_params.get("json", False)
-        self.core = sim_params.get("core")
-        if self.core is None:
-            scenario = sim_params["scenario"]
-            if not isinstance(scenario, Scenario):
-                scenario = load_scenario(scenario, sim_params.get("overrides", {}))
-            self.core = self.build(scenario)
+        scenario = sim_params["scenario"]
+        if not isinstance(scenario, Scenario):
+            scenario = load_scenario(scenario, sim_params.get("overrides"))
+        self.scenario: Scenario = scenario
+        self.core = sim_params.get("core") or self.build(scenario, sim_params)
         return self.meta
 
     def create(self, num: int, model: str, **model_params: Any) -> Any:
@@ -46,10 +46,10 @@ class Shell(mosaik_api_v3.Simulator):
         return [{"eid": self.MODEL, "type": model}]
 
     def received(self, inputs: Any) -> dict[str, Any]:
-        """The message on each input; None if there is none."""
+        """The message on each input; None if there is none or it is empty, as initial data is."""
         messages = {}
         for name, kind in self.INPUTS.items():
-            value = next(iter(inputs.get(self.MODEL, {}).get(name, {}).values()), None)
+            value = next(iter(inputs.get(self.MODEL, {}).get(name, {}).values()), None) or None
             messages[name] = from_json(kind, value) if isinstance(value, dict) else value
         return messages
 

@@ -5,6 +5,7 @@ import sys
 import typer
 
 from cosim.cli.output import print_error
+from cosim.cli.run import run
 from cosim.errors import RunError
 from scenarios.errors import InputError
 
@@ -27,6 +28,7 @@ def _root(version: bool = typer.Option(False, "--version", help="Print the versi
 
 
 # One line for each subcommand, in the order of the help text.
+app.command()(run)
 
 
 def main(arguments: list[str] | None = None) -> None:

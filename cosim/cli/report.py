@@ -26,7 +26,7 @@ PageOption = Annotated[
 def report(folders: FoldersArgument, out: PageOption = None) -> None:
     """Rewrite a run's report, or compare several runs."""
     from cosim.report import write_report
-    from cosim.results.run import open_run
+    from cosim.results.folder import open_run
 
     runs, findings = [], list[Finding]()
     for folder in folders:

@@ -24,6 +24,7 @@ ELEMENT_TABLES = {
 CHANGE_TABLES = {
     "switches": ("time", "switch", "closed"),
     "supply": ("time", "bus", "infeed"),
+    "outages": ("time", "branch", "out"),
 }
 """A row for each element at the start, and then one for each change."""
 
@@ -61,6 +62,12 @@ COLUMNS = {
     "events": ("time", "kind", "element", "message"),
     "decisions": ("time", "stage", "author", "seconds", "fallback", "late"),
 }
+
+ELEMENTS = {name: name for name in (*ELEMENT_TABLES, "switches")} | {"supply": "buses", "outages": "branches"}
+"""The part of `Network` that each table runs over."""
+
+FLAG_COLUMNS = frozenset({"converged", "closed", "out", "fallback", "late"})
+"""These hold 0 or 1."""
 
 TEXT_COLUMNS = frozenset(
     {"infeed", "kind", "element", "message", "stage", "author"}

@@ -20,8 +20,9 @@ class FieldEquipment(Section):
     overload_reset_minutes: float = Field(60.0, gt=0)
     """How long a branch stays out after such a trip, minutes."""
     deadline_seconds: float | None = Field(None, gt=0, le=86_400)
-    """Wall-clock time allowed for a control decision, seconds. If absent, your own controller has 30 and a
-    built-in one has no limit. A paced run allows at most the length of a control step."""
+    """Wall-clock time allowed for a control decision, seconds. If absent: in a paced run, as long as a
+    control step takes at that speed, but at least 1; otherwise 30 for `file.py:Class`, and no limit for other
+    controllers."""
     plan_deadline_seconds: float | None = Field(None, gt=0, le=86_400)
-    """Wall-clock time allowed for a day-ahead plan, seconds. If absent, your own controller has 600 and a
-    built-in one has no limit."""
+    """Wall-clock time allowed for a day-ahead plan, seconds. If absent, 600 for `file.py:Class`, and no
+    limit for other controllers."""

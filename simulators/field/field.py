@@ -28,6 +28,8 @@ class Field:
     """`state` is that of the latest step."""
 
     def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._history: list[tuple[int, Dispatch, Floats | None]] = []
         self._network, self._seed = scenario.network, scenario.settings.seed
         self._settings = scenario.settings.field
         self._clock = Clock(scenario.settings.time)
@@ -48,6 +50,7 @@ class Field:
 
     def step(self, step: int, dispatch: Dispatch, loading_percent: Floats | None = None) -> FieldState:
         """Act on a step's dispatch, and on the true loading in the step before."""
+        self._history.append((step, dispatch, loading_percent))
         step_seconds = 60 * self._clock.plant_step_minutes
         operations_before = self._gear.operations
         self._run_through(step * step_seconds)
@@ -69,6 +72,13 @@ class Field:
         self._log = []
         return self.state
 
+    def peek(self, step: int, dispatch: Dispatch, loading_percent: Floats | None) -> FieldState:
+        """What `step` would give, with no side effect. SimPy's processes cannot be copied, only run again."""
+        twin = Field(self._scenario)
+        for earlier in self._history:
+            twin.step(*earlier)
+        return twin.step(step, dispatch, loading_percent)
+
     def what_if(self, step: int, plan: Plan | None, orders: Sequence[Order]) -> tuple[FieldState, str | None]:
         """The state once `orders` are done, if no hidden trouble stops them, and why the last is refused."""
         gear, setpoints, refusal = self._gear.copy(), self._setpoints, None
@@ -81,7 +91,9 @@ class Field:
             target = gear.after(order.command.switches, gear.closed)
             if (refusal := gear.refusal(gear.closed, target)) is None:
                 gear.move(target)
-        state = replace(self.state, switch_closed=gear.closed, outages=gear.outages, setpoints=setpoints, log=())
+        state = replace(
+            self.state, switch_closed=gear.closed, outages=gear.outages, setpoints=setpoints, log=()
+        )
         return state, refusal
 
     def _run_through(self, seconds: float) -> None:
@@ -142,7 +154,9 @@ class Field:
         self._overloaded_minutes = (self._overloaded_minutes + self._clock.plant_step_minutes) * over
         trip = Event(kind="overload_trip", minutes=settings.overload_reset_minutes)
         tripped = np.flatnonzero(self._overloaded_minutes >= settings.overload_trip_minutes)
-        self._expect([Occurrence(trip, self._network.branches[b].name, self._env.now) for b in tripped], "a relay")
+        self._expect(
+            [Occurrence(trip, self._network.branches[b].name, self._env.now) for b in tripped], "a relay"
+        )
 
     def _expect(self, occurrences: Iterable[Occurrence], author: str = "") -> None:
         for occurrence in occurrences:

@@ -1,5 +1,6 @@
 """The field as a mosaik simulator."""
 
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from scenarios.scenario import Scenario
@@ -13,7 +14,7 @@ class FieldSimulator(Shell):
     INPUTS: ClassVar = {"dispatch": Dispatch, "state": GridState}
     OUTPUTS = ("field",)
 
-    def build(self, scenario: Scenario) -> Field:
+    def build(self, scenario: Scenario, options: Mapping[str, Any]) -> Field:
         return Field(scenario)
 
     def step(self, time: int, inputs: Any, max_advance: int) -> int:

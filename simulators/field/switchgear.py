@@ -68,7 +68,7 @@ class Switchgear:
             return f"it would close a loop through {branches[supply.loops[0]].name}"
         if supply.joins:
             return f"it would join two sources through {branches[supply.joins[0]].name}"
-        if faults := live_faults(topology, target, self.faults):
+        if faults := live_faults(topology, target, self.faults) or self._back_fed(topology, target):
             return f"it would energise the fault on {faults[0]}"
         return None
 
@@ -89,12 +89,29 @@ class Switchgear:
         moves = sorted(self.moving(start, target), key=lambda name: not target[index[name]])
         return ", ".join(f"{'close' if target[index[name]] else 'open'} {name}" for name in moves)
 
+    def _back_fed(self, topology: Topology, target: Bools) -> list[str]:
+        """The faulted lines with an open breaker that `target` feeds from the far end, where there is none."""
+        faults = sorted(self.faults & self.outages)
+        if not faults:
+            return []
+        before, after = self._topology(self.outages).trace(self.closed).live, topology.trace(target).live
+        fed = []
+        for name in faults:
+            branch = self._network.branch_index[name]
+            ends, own = topology.bus_ends[branch], topology.switch_branch == branch
+            closing = after[ends].all() and not self.closed[own].all()
+            if target[own].all() and (closing or (after[ends] & ~before[ends]).any()):
+                fed.append(name)
+        return fed
+
     def _set(self, target: Bools) -> None:
         self.operations += int((target != self.closed).sum())
         self.closed = target
 
     def _off_plan(self, index: int, closed: bool) -> bool:
-        return self._network.switches[index].level == 1 and closed != self.planned[index] and not self.emergency
+        return (
+            self._network.switches[index].level == 1 and closed != self.planned[index] and not self.emergency
+        )
 
     def _settle(self) -> list[LogEntry]:
         # One reclosure can bring the supply back to the next breaker.
@@ -119,7 +136,11 @@ class Switchgear:
             if (handed_back := self._hand_back(topology, supply.live, self._open_breakers[name])) is None:
                 return False
             target = handed_back
-        if any(name in feeder_breaker(topology, target, f) for f in live_faults(topology, target, self.faults)):
+        if any(
+            name in feeder_breaker(topology, target, f) for f in live_faults(topology, target, self.faults)
+        ):
+            return False
+        if self._back_fed(topology, target):
             return False
         transfer = self.describe(self.closed, target)
         message = f"The breaker reclosed{f' and took its load back: {transfer}' if transfer else ''}"
@@ -142,5 +163,6 @@ class Switchgear:
 
     def _can_open(self, switches: Collection[int]) -> bool:
         return not any(
-            self._network.switches[index].name in self.stuck or self._off_plan(index, False) for index in switches
+            self._network.switches[index].name in self.stuck or self._off_plan(index, False)
+            for index in switches
         )

@@ -47,14 +47,17 @@ class DeviceModel:
         self._hours = step_hours
         self._buses = len(network.buses)
         self._loads, self._generators, self._storages, self._svcs = (
-            _Kind(network, kind) for kind in (network.loads, network.generators, network.storages, network.svcs)
+            _Kind(network, kind)
+            for kind in (network.loads, network.generators, network.storages, network.svcs)
         )
 
     @property
     def start_mwh(self) -> Floats:
         return self._storages["soc_start"] * self._storages["energy_mwh"]
 
-    def respond(self, truth: Truth, field: FieldState, live: Bools, stored_mwh: Floats) -> tuple[Devices, Clipped]:
+    def respond(
+        self, truth: Truth, field: FieldState, live: Bools, stored_mwh: Floats
+    ) -> tuple[Devices, Clipped]:
         loads, generators, storages, svcs = self._loads, self._generators, self._storages, self._svcs
         clipped: Clipped = {}
 
@@ -84,7 +87,9 @@ class DeviceModel:
         kept = stored_mwh * (1 - storages["self_discharge_per_hour"]) ** self._hours
         able = live[storages.bus] & storages.in_service(field.storages_out)
         storage = follow("storage_mw", storages, *self._storage_range(kept), able)
-        efficiency = np.where(storage > 0, storages["charge_efficiency"], 1 / storages["discharge_efficiency"])
+        efficiency = np.where(
+            storage > 0, storages["charge_efficiency"], 1 / storages["discharge_efficiency"]
+        )
 
         svc_q = follow("svc_q_mvar", svcs, svcs["q_min_mvar"], svcs["q_max_mvar"], live[svcs.bus])
 

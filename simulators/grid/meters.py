@@ -1,5 +1,6 @@
 """Telemetry: what a controller is told about the step that has just ended."""
 
+import copy
 import math
 from collections import deque
 
@@ -37,9 +38,17 @@ class Meters:
         self._generator_bus = [network.bus_index[unit.bus] for unit in network.generators]
         first = vars(first_measurement(network))
         self._shown: dict[str, Floats] = {
-            key: value for key, value in first.items() if isinstance(value, np.ndarray) and value.dtype == float
+            key: value
+            for key, value in first.items()
+            if isinstance(value, np.ndarray) and value.dtype == float
         }
         self._history = deque([self._shown], maxlen=math.ceil(_LONGEST_DELAY_MINUTES / step_minutes) + 1)
+
+    def peek(self, step: int, state: GridState, field: FieldState) -> Measurement:
+        """What `read` would give, with no side effect."""
+        twin = copy.copy(self)
+        twin._history = self._history.copy()
+        return twin.read(step, state, field)
 
     def read(self, step: int, state: GridState, field: FieldState) -> Measurement:
         self._history.append(self._readings(state))

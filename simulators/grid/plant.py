@@ -1,7 +1,7 @@
 """The network as it really behaves: devices on an AC power flow, one plant step at a time."""
 
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -25,6 +25,7 @@ class Plant:
     def __init__(self, network: Network, limits: Limits, step_minutes: int) -> None:
         self._limits = limits
         self._devices = DeviceModel(network, step_minutes / 60)
+        self._network = network
         self._power_flow = PowerFlow(network)
         self._topology = lru_cache(maxsize=8)(partial(Topology, network))
         self._trace = lru_cache(maxsize=8)(self._traced)
@@ -39,7 +40,7 @@ class Plant:
 
     def step(self, truth: Truth, field: FieldState) -> GridState:
         """Solve a step, and carry the charge of the storages to the next."""
-        state, clipped = self._solve(truth, field, self.stored_mwh)
+        state, clipped = self._solve(self._power_flow, truth, field)
         log = [
             LogEntry("clipped", name, f"{key} of {asked:.4g} was limited to {done + 0:.4g}")
             for (key, name), (asked, done) in clipped.items()
@@ -48,8 +49,13 @@ class Plant:
         self.stored_mwh, self._clipped = state.devices.storage_mwh, clipped
         return replace(state, log=(*state.log, *log))
 
-    def what_if(self, truth: Truth, field: FieldState, stored_mwh: Floats) -> GridState:
-        return self._solve(truth, field, stored_mwh)[0]
+    def what_if(self, truth: Truth, field: FieldState) -> GridState:
+        return self._solve(self._scratch_flow, truth, field)[0]
+
+    @cached_property
+    def _scratch_flow(self) -> PowerFlow:
+        """A power flow starts from its last result, so sharing one would change the run's last digits."""
+        return PowerFlow(self._network)
 
     def _traced(self, closed: bytes, outages: frozenset[str]) -> tuple[Supply, tuple[str, ...]]:
         topology = self._topology(outages)
@@ -57,10 +63,11 @@ class Plant:
         names = [*(infeed.name for infeed in topology.infeeds), ""]  # DEAD is -1, the last.
         return supply, tuple(names[index] for index in supply.infeed)
 
-    def _solve(self, truth: Truth, field: FieldState, stored_mwh: Floats) -> tuple[GridState, Clipped]:
+    def _solve(self, power_flow: PowerFlow, truth: Truth, field: FieldState) -> tuple[GridState, Clipped]:
+        stored_mwh = self.stored_mwh
         supply, infeed = self._trace(field.switch_closed.tobytes(), field.outages)
         devices, clipped = self._devices.respond(truth, field, supply.live, stored_mwh)
-        flow = self._power_flow.solve(field.switch_closed, field.outages, devices.bus_p_mw, devices.bus_q_mvar)
+        flow = power_flow.solve(field.switch_closed, field.outages, devices.bus_p_mw, devices.bus_q_mvar)
         if not flow.converged:
             # Were it free of cost, a collapse would be the cheapest way to run an overloaded network.
             devices, _ = self._devices.respond(truth, field, np.zeros_like(supply.live), stored_mwh)

@@ -1,0 +1,172 @@
+"""`cosim run`: one scenario in closed loop."""
+
+import os
+import re
+import shlex
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout, suppress
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cosim.cli import options
+from cosim.cli.output import print_json, print_note, print_table, print_text, progress_bar
+from cosim.errors import RunError
+from cosim.loop.pacing import Pacer
+from scenarios.errors import Finding, InputError
+
+if TYPE_CHECKING:
+    from cosim.results.run import Run
+
+ScenarioArgument = Annotated[
+    str | None,
+    typer.Argument(
+        metavar="[SCENARIO]", help="A bundled scenario's name, or a TOML file. Default: urban148."
+    ),
+]
+SpeedOption = Annotated[
+    float | None, typer.Option("--speed", metavar="X", help="Pace the run at X times real time.")
+]
+ResumeOption = Annotated[
+    bool,
+    typer.Option("--resume", help="Finish the incomplete run in --out, or in the folder given as SCENARIO."),
+]
+
+
+def run(
+    scenario: ScenarioArgument = None,
+    controller: options.ControllerOption = None,
+    seed: options.SeedOption = None,
+    error_scale: options.ErrorScaleOption = None,
+    hours: options.HoursOption = None,
+    assignments: options.SetOption = None,
+    out: options.OutOption = None,
+    speed: SpeedOption = None,
+    resume: ResumeOption = False,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Run a scenario in closed loop, and write its run folder and report."""
+    flags = {"seed": seed, "forecast.error_scale": error_scale, "time.hours": hours}
+    changes = options.overrides(assignments, flags)
+    pacer = None if speed is None else Pacer(speed)
+    if resume and out is None:
+        if scenario is None:
+            raise InputError(Finding("--resume", "No run folder is given", "Write cosim run --resume DIR."))
+        scenario, out = None, Path(scenario)
+
+    from scenarios.scenario import load_scenario
+    from simulators.agent.agent import controller_name
+
+    if out is not None and resume:
+        source = scenario
+        label = f"Resuming {out}"
+        controller = controller or changes.get("control.controller")
+    else:
+        loaded = load_scenario(scenario or options.DEFAULT_SCENARIO, changes)
+        source, changes = loaded, {}  # type: ignore[assignment]
+        for note in loaded.notes:
+            print_note(f"note: {note}")
+        label = f"{loaded.settings.name}-{controller_name(controller or loaded.settings.control.controller)}"
+
+    from cosim.loop.running import run as run_scenario
+
+    if pacer is not None:
+        _obey_keyboard(pacer)
+    with _run_folder(out, label) as folder, redirect_stdout(sys.stderr), progress_bar(label) as progress:
+        result = run_scenario(
+            source, controller, overrides=changes, out=folder, speed=pacer, resume=resume, progress=progress
+        )
+    _show(result, folder, as_json)
+
+
+@contextmanager
+def _run_folder(out: Path | None, label: str) -> Iterator[Path]:
+    """Gives the folder, and says how to go on if the run is stopped."""
+    folder = out or _fresh_folder(label)
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler) if on_main_thread else None
+    try:
+        yield folder
+    except KeyboardInterrupt:
+        advice = f" To finish it: cosim run --resume {shlex.quote(str(folder))}"
+        raise RunError(f"The run was stopped.{advice * (folder / 'summary.json').exists()}") from None
+    finally:
+        if before is not None:
+            signal.signal(signal.SIGTERM, before)
+        if out is None:
+            with suppress(OSError):
+                folder.rmdir()  # Only if nothing was written.
+
+
+def _fresh_folder(label: str) -> Path:
+    name = re.sub(r"[^\w-]+", "-", label).strip("-")[:100]
+    for number in count(1):
+        folder = Path("runs", name if number == 1 else f"{name}-{number}")
+        try:
+            folder.mkdir(parents=True)
+        except OSError as error:
+            if not os.path.lexists(folder):
+                message = f"This folder cannot be made ({error.strerror})"
+                raise InputError(Finding(str(folder), message, "Give another with --out.")) from None
+        else:
+            break
+    return folder
+
+
+def _obey_keyboard(pacer: Pacer) -> None:
+    """Lines on standard input pause, resume or change the speed."""
+    try:
+        keyboard = sys.stdin.fileno()
+        if os.isatty(keyboard):
+            if hasattr(os, "tcgetpgrp") and os.tcgetpgrp(keyboard) != os.getpgrp():
+                return  # Reading would stop a background job.
+            print_note("Type p to pause, r to resume, or a new speed, and then Enter.")
+    except (OSError, ValueError, AttributeError):
+        return
+
+    def listen() -> None:
+        # Not through sys.stdin, whose lock a waiting thread would hold when the interpreter exits.
+        with suppress(OSError):
+            while typed := os.read(keyboard, 1024):
+                for word in typed.decode(errors="replace").lower().split():
+                    _obey(pacer, word)
+
+    threading.Thread(target=listen, daemon=True).start()
+
+
+def _obey(pacer: Pacer, word: str) -> None:
+    try:
+        if word in ("p", "pause"):
+            pacer.pause()
+        elif word in ("r", "resume"):
+            pacer.resume()
+        else:
+            pacer.speed = float(word)
+    except ValueError:
+        print_note("Type p, r or a speed above 0.")
+    else:
+        print_note("Paused." if pacer.paused else f"Running at {pacer.speed:g} times real time.")
+
+
+def _show(result: "Run", folder: Path, as_json: bool) -> None:
+    from cosim.report.runs.wording import cautions, kpi_label
+
+    for caution in cautions(result):
+        print_note(f"warning: {caution.text}")
+    for time, _, _, message in result.events[result.events["kind"] == "fallback"].head(1).to_numpy():
+        print_note(f"The first, at {time:%Y-%m-%d %H:%M}: {message}.")
+    if as_json:
+        print_json({**result.summary, "folder": str(folder)})
+        return
+    rows = []
+    for name, value in (result.kpis | result.timing).items():
+        label, unit = kpi_label(name)
+        decimals = 0 if isinstance(value, int) else 3 if unit == "s" else 2
+        rows.append((f"{label}, {unit}" if unit else label, f"{value:,.{decimals}f}"))
+    print_table("", (f"{result.settings.name}: {result.summary['controller']}", ""), rows)
+    print_text(f"Report: {folder / 'report.html'}")

@@ -1,0 +1,210 @@
+"""The closed loop, one plant step at a time. Every way of running a scenario goes through it."""
+
+import weakref
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Self
+
+from controllers.contract import Command, Measurement, Observation, Plan
+from cosim.errors import RunError
+from cosim.loop.world import SteppedWorld
+from cosim.results.recorder import Recorder
+from cosim.results.run import Run
+from scenarios.clock import Clock
+from scenarios.errors import Finding, InputError
+from scenarios.scenario import Scenario
+from scenarios.settings.events import Event, check_events
+from simulators.agent.agent import setup_of
+from simulators.agent.checks import checked_command, checked_plan
+from simulators.forecast.weather import Truth
+from simulators.messages import Dispatch, FieldState, GridState, Injection, Order
+
+
+@dataclass(frozen=True)
+class WhatIf:
+    """If the switching order is refused, `state` shows the rest of the command without it."""
+
+    state: GridState
+    field: FieldState
+    refusal: str | None
+
+
+@dataclass(frozen=True)
+class Present:
+    """The truth in `state` and `field`, and what the meters show of it."""
+
+    state: GridState
+    field: FieldState
+    measurement: Measurement
+
+
+class Loop:
+    """Stands at the start of plant step `step`. What is handed in waits in `pending`, and acts in that step.
+
+    Any thread may use it, but only one at a time. With `perfect`, forecasts have no error.
+    """
+
+    def __init__(self, scenario: Scenario, controller: str = "external", perfect: bool = False) -> None:
+        self.scenario, self.setup, self.clock = scenario, setup_of(scenario), Clock(scenario.settings.time)
+        self.recorder = Recorder(scenario, controller)
+        self.pending = Dispatch(0)
+        self.plan: Plan | None = None
+        """The plan in force."""
+        self._perfect = perfect
+        self._world = SteppedWorld(scenario, perfect)
+        self._close = weakref.finalize(self, self._world.close)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._close()
+
+    @property
+    def step(self) -> int:
+        return self.pending.step
+
+    @property
+    def time(self) -> datetime:
+        return self.clock.time(self.step)
+
+    @property
+    def done(self) -> bool:
+        return self.step >= self.clock.steps
+
+    @property
+    def plan_due(self) -> bool:
+        return not self.done and self.clock.is_plan_step(self.step)
+
+    @property
+    def command_due(self) -> bool:
+        return not self.done and self.clock.is_control_step(self.step)
+
+    @property
+    def observation(self) -> Observation:
+        """What a controller knows now. Between control steps the forecasts are the latest issued."""
+        observation, last = self._world.observation, self._world.grid.measurement
+        return replace(observation, time=self.time, measurement=last) if self.done else observation
+
+    @property
+    def dispatches(self) -> list[Dispatch]:
+        """Everything handed in so far, `pending` included."""
+        return [
+            d for d in (*(record.dispatch for record in self.recorder.records), self.pending) if not d.empty
+        ]
+
+    def submit(self, dispatch: Dispatch) -> None:
+        """Hand in what an `Agent` decided, or a dispatch of an earlier run. Raises InputError if it is unfit."""
+        self._check_running()
+        network = self.scenario.network
+        if dispatch.plan is not None and not self.plan_due:
+            raise InputError(Finding("plan", "No plan is due", "Hand it in before the first step of a day."))
+        if findings := check_events([item.event for item in dispatch.injections], network, "event"):
+            raise InputError(*findings)
+        orders = tuple(replace(o, command=checked_command(o.command, network)) for o in dispatch.orders)
+        plan = checked_plan(dispatch.plan, network)
+        self.pending = self.pending.then(replace(dispatch, plan=plan, orders=orders))
+        self.plan = plan or self.plan
+
+    def submit_plan(self, plan: Plan | None) -> None:
+        self.submit(Dispatch(self.step, plan))
+
+    def order(self, command: Command, author: str = "", keep_setpoints: bool = False) -> str | None:
+        """Hand in a command, at any plant step. Returns why its switching will be refused, if it will."""
+        order = Order(command, author or self.recorder.controller, keep_setpoints)
+        self.submit(Dispatch(self.step, orders=(order,)))
+        return self._world.field.what_if(self.step, self.plan, self.pending.orders)[1]
+
+    def inject(self, event: Event, author: str = "") -> None:
+        """Add a field event. Without a time it begins now."""
+        self.submit(Dispatch(self.step, injections=(Injection(event, author),)))
+
+    def advance(self) -> None:
+        """Carry out one plant step."""
+        self._check_running()
+        world, observation = self._world, self._world.observation
+        world.advance(self.pending)
+        assert world.grid.state is not None
+        self.recorder.add(
+            self.pending, world.field.state, world.grid.state, observation.forecast, observation.day_ahead
+        )
+        self.pending = Dispatch(self.step + 1)
+        if self.plan_due:
+            self.plan = None
+
+    def advance_to_decision(self) -> None:
+        """Carry out plant steps until a command is due or the run is done."""
+        self.advance()
+        while not (self.command_due or self.done):
+            self.advance()
+
+    def what_if(self, command: Command | None = None, keep_setpoints: bool = False) -> WhatIf:
+        """A power flow with the pending orders and `command` done. It changes nothing and reveals nothing
+        hidden: demand and generation are those of the last step, and every switch is taken to answer."""
+        orders = list(self.pending.orders)
+        if command is not None:
+            orders.append(Order(checked_command(command, self.scenario.network), "", keep_setpoints))
+        field, refusal = self._world.field.what_if(self.step, self.plan, orders)
+        state = self._world.grid.plant.what_if(self._last_truth(), field)
+        return WhatIf(state, field, None if command is None else refusal)
+
+    def present(self) -> Present:
+        """The field as the coming step will really find it, under the last step's demand and generation.
+
+        It shows at once what became of pending orders and injections (see `field.log`), and changes nothing.
+        """
+        grid = self._world.grid
+        field = self._world.field.peek(
+            self.step, self.pending, grid.state and grid.state.flow.loading_percent
+        )
+        state = grid.plant.what_if(self._last_truth(), field)
+        state = replace(state, devices=replace(state.devices, storage_mwh=grid.plant.stored_mwh))
+        return Present(state, field, grid.meters.peek(self.step, state, field))
+
+    def replay(
+        self,
+        dispatches: Iterable[Dispatch],
+        until: int | None = None,
+        rehearse: Callable[[Dispatch, Observation], None] | None = None,
+    ) -> None:
+        """Repeat the dispatches of an earlier run, up to the start of step `until` or else to the end.
+
+        One for that very step becomes pending. `rehearse`, as of an `Agent`, is shown each that is carried out.
+        """
+        by_step = {dispatch.step: dispatch for dispatch in dispatches}
+        while not self.done:
+            if self.step in by_step:
+                self.submit(by_step[self.step])
+            if until is not None and self.step >= until:
+                break
+            if rehearse is not None:
+                rehearse(self.pending, self.observation)
+            self.advance()
+
+    def rewound(self, step: int, rehearse: Callable[[Dispatch, Observation], None] | None = None) -> "Loop":
+        """A new loop as this one was on reaching `step`, before anything was handed in there."""
+        if not 0 <= step <= self.step:
+            raise InputError(
+                Finding("step", f"The run has not been at step {step}", f"Give 0 to {self.step}.")
+            )
+        loop = Loop(self.scenario, self.recorder.controller, self._perfect)
+        loop.replay((dispatch for dispatch in self.dispatches if dispatch.step < step), step, rehearse)
+        return loop
+
+    def result(self) -> Run:
+        """The tables and KPIs so far."""
+        return self.recorder.run()
+
+    def _last_truth(self) -> Truth:
+        """Before the first step, the forecast stands in."""
+        forecast = self.observation.forecast
+        expected = Truth(forecast.load_p_mw[0], forecast.load_q_mvar[0], forecast.generation_mw[0])
+        return self._world.grid.truth or expected
+
+    def _check_running(self) -> None:
+        if self.done:
+            raise RunError("The run has reached its end.")

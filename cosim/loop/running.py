@@ -1,0 +1,151 @@
+"""A whole run: a controller in the loop from start to end, in memory or into a folder."""
+
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from controllers.registry import BUILT_IN
+from cosim.loop.loop import Loop
+from cosim.loop.pacing import Pacer
+from cosim.results.folder import SCENARIO_FILE, open_run, stored_settings
+from cosim.results.run import Run
+from cosim.results.store import Store, write_run_report
+from scenarios.errors import Finding, InputError
+from scenarios.scenario import Scenario, load_scenario
+from simulators.agent.agent import Agent, ControllerLike, controller_name
+
+Progress = Callable[[int, int], None]
+
+DEFAULT_SCENARIO = "urban148"
+
+
+def run(
+    scenario: str | Path | Scenario | None = None,
+    controller: ControllerLike | None = None,
+    *,
+    seed: int | None = None,
+    error_scale: float | None = None,
+    hours: float | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    out: str | Path | None = None,
+    speed: float | Pacer | None = None,
+    resume: bool = False,
+    progress: Progress | None = None,
+) -> Run:
+    """Run a scenario in closed loop, and return its tables and KPIs.
+
+    `controller` is a built-in name, `file.py:Class`, a `Controller` subclass or an instance of one. With `out`
+    the run folder and its report are written there; `resume` finishes the incomplete run in that folder.
+    `progress` is called with the plant steps done and their total.
+    """
+    flags = {"seed": seed, "forecast.error_scale": error_scale, "time.hours": hours}
+    changes = {**(overrides or {}), **{key: value for key, value in flags.items() if value is not None}}
+    folder = None if out is None else Path(out).expanduser()
+    earlier = None
+    if resume:
+        if folder is None:
+            raise InputError(Finding("resume", "There is no folder to resume", "Give it as out."))
+        earlier = open_run(folder)
+        scenario = scenario or folder / SCENARIO_FILE
+    if not isinstance(scenario, Scenario):
+        loaded = load_scenario(scenario or DEFAULT_SCENARIO, changes)
+        if earlier is not None:  # A scenario without a name takes that of its file or folder.
+            loaded = replace(
+                loaded, settings=loaded.settings.model_copy(update={"name": earlier.settings.name})
+            )
+    elif changes:
+        remedy = "Pass them to load_scenario as overrides."
+        raise InputError(Finding(", ".join(changes), "A loaded scenario cannot be changed", remedy))
+    else:
+        loaded = scenario
+    if earlier is not None:
+        controller = _same_run(earlier, loaded, controller)
+        if earlier.complete:
+            write_run_report(earlier)
+            return earlier
+    pacer = speed if speed is None or isinstance(speed, Pacer) else Pacer(speed)
+    return simulate(loaded, controller, folder=folder, resume=resume, pacer=pacer, progress=progress)
+
+
+def simulate(
+    scenario: Scenario,
+    controller: ControllerLike | None = None,
+    *,
+    name: str = "",
+    perfect: bool = False,
+    folder: Path | None = None,
+    resume: bool = False,
+    report: bool = True,
+    pacer: Pacer | None = None,
+    progress: Progress | None = None,
+) -> Run:
+    """`name` is that of the controller in the results. `perfect` forecasts go without saying for `oracle`."""
+    controller = scenario.settings.control.controller if controller is None else controller
+    if isinstance(controller, str) and controller in BUILT_IN:
+        control = scenario.settings.control.model_copy(update={"controller": controller})
+        scenario = replace(scenario, settings=scenario.settings.model_copy(update={"control": control}))
+    with ExitStack() as stack:
+        agent = stack.enter_context(closing(Agent(scenario, controller, name)))
+        loop = stack.enter_context(Loop(scenario, agent.name, perfect or controller == "oracle"))
+        store = None if folder is None else stack.enter_context(Store(folder, loop.recorder, resume))
+        if store is not None and resume:
+            earlier = open_run(store.folder)
+            past = [dispatch for dispatch in earlier.dispatches if dispatch.step < len(earlier.times)]
+            loop.replay(past, len(earlier.times), agent.rehearse)
+            store.take_up()
+        _finish(loop, agent, store, pacer, progress)
+    result = loop.recorder.run(folder)
+    if report:
+        write_run_report(result)
+    return result
+
+
+def _finish(
+    loop: Loop, agent: Agent, store: Store | None, pacer: Pacer | None, progress: Progress | None
+) -> None:
+    step_seconds = 60 * loop.clock.plant_step_minutes
+
+    def keep_pace() -> None:
+        if pacer is not None:
+            # A decision may take a control step, so that much is made up for.
+            pacer.wait(loop.step * step_seconds, slack_seconds=60 * loop.setup.step_minutes)
+
+    while not loop.done:
+        if progress is not None:
+            progress(loop.step, loop.clock.steps)
+        if loop.plan_due:  # The first plan is made before the clock starts.
+            if loop.step:
+                keep_pace()
+            loop.submit(agent.plan(loop.step, loop.observation))
+        keep_pace()
+        if loop.command_due:
+            loop.submit(agent.command(loop.step, loop.observation, pacer and pacer.speed))
+        loop.advance()
+        if store is not None:
+            store.save(at_once=pacer is not None)
+    keep_pace()
+    if progress is not None:
+        progress(loop.step, loop.clock.steps)
+
+
+def _same_run(earlier: Run, scenario: Scenario, controller: ControllerLike | None) -> ControllerLike:
+    """The controller to go on with. Raises InputError if what is asked for is another run."""
+    place, name = str(earlier.folder), earlier.summary["controller"]
+    findings = []
+    if controller is None and name not in BUILT_IN and not earlier.complete:
+        # Like a scenario file, a run folder is data, and never makes code run.
+        findings.append(
+            Finding(place, f"This run had the controller {name}", "Name it again with --controller.")
+        )
+    elif controller is not None and controller_name(controller) != name:
+        findings.append(Finding(place, f"This run had the controller {name}", "Resume it with the same one."))
+    before, now = (stored_settings(s).model_dump(mode="json") for s in (earlier.settings, scenario.settings))
+    now["control"]["controller"] = before["control"]["controller"]
+    if changed := [key for key in before if before[key] != now[key]]:
+        message = f"This run had other settings for {', '.join(changed)}"
+        findings.append(Finding(place, message, "Resume it with the folder alone, or start a new run."))
+    if findings:
+        raise InputError(*findings)
+    return str(name) if controller is None else controller

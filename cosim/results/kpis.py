@@ -1,0 +1,93 @@
+"""The one definition of the KPIs: the figures of a plant step, from its AC results, and their totals."""
+
+import statistics
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from cosim.results.columns import COST_PARTS
+from scenarios.arrays import Floats
+from scenarios.network.model import Network
+from scenarios.settings.operation import Costs
+from simulators.messages import Decision, GridState
+
+
+def step_figures(
+    state: GridState, switch_operations: int, network: Network, costs: Costs, hours: float
+) -> dict[str, float]:
+    """Powers are means over the step, and costs are for the whole of it."""
+    devices, flow = state.devices, state.flow
+    infeeds = np.array(list(state.infeed_p_mw.values()))
+    powers = {
+        "demand_mw": devices.demand_mw.sum(),
+        "available_mw": devices.available_mw.sum(),
+        "curtailed_mw": np.maximum(devices.available_mw - devices.generation_mw, 0).sum(),
+        "shed_mw": devices.shed_mw.sum(),
+        "dead_mw": np.maximum(devices.dead_mw, 0).sum(),
+        "shift_mw": devices.shift_mw.sum(),
+        "moved_mw": np.abs(devices.shift_mw).sum() / 2,
+        "storage_mw": devices.storage_mw.sum(),
+        "import_mw": np.maximum(infeeds, 0).sum(),
+        "export_mw": np.maximum(-infeeds, 0).sum(),
+        "loss_mw": np.nansum(flow.loss_mw),
+    }
+    parts = {
+        "loss_cost": hours * costs.loss_per_mwh * powers["loss_mw"],
+        "shedding_cost": hours * costs.shedding_per_mwh * (powers["shed_mw"] + powers["dead_mw"]),
+        "curtailment_cost": hours * costs.curtailment_per_mwh * powers["curtailed_mw"],
+        "carbon_cost": hours * costs.import_per_mwh * powers["import_mw"],
+        "storage_cost": hours * costs.storage_per_mwh * np.abs(devices.storage_mw).sum(),
+        "demand_response_cost": hours * costs.demand_response_per_mwh * powers["moved_mw"],
+        "switching_cost": costs.switch_operation * switch_operations,
+    }
+    figures = {
+        "converged": flow.converged,
+        **powers,
+        "vm_min_pu": np.fmin.reduce(flow.vm_pu),
+        "vm_max_pu": np.fmax.reduce(flow.vm_pu),
+        "max_loading_percent": np.fmax.reduce(flow.loading_percent, initial=np.nan),
+        "voltage_violations": state.voltage_violation.sum(),
+        "overloads": state.overload.sum(),
+        "transformer_balance": balance_index(network, flow.p_mw[len(network.lines) :]),
+        "switch_operations": switch_operations,
+        **parts,
+        "total_cost": sum(parts.values()),
+    }
+    return {name: float(value) for name, value in figures.items()}
+
+
+def balance_index(network: Network, transformer_p_mw: Floats) -> float:
+    """Luo et al., eqs. 19-22: the mean over substations of the norm of (P / rating - its substation's mean)."""
+    shares = np.nan_to_num(transformer_p_mw) / [unit.sn_mva for unit in network.transformers]
+    groups = [shares[list(members)] for members in network.substations.values()]
+    return float(sum(np.linalg.norm(group - group.mean()) for group in groups) / max(len(groups), 1))
+
+
+def kpis(sums: Mapping[str, float], step_minutes: int, costs: Costs) -> dict[str, float]:
+    """From the sum of each of the steps' figures."""
+    kwh = 1000 * step_minutes / 60
+    available = sums["available_mw"]
+    return {
+        "total_cost": sums["total_cost"],
+        **{part: sums[part] for part in COST_PARTS},
+        "loss_kwh": kwh * sums["loss_mw"],
+        "unserved_kwh": kwh * (sums["shed_mw"] + sums["dead_mw"]),
+        "curtailed_kwh": kwh * sums["curtailed_mw"],
+        "absorption_percent": 100 * (1 - sums["curtailed_mw"] / available) if available > 0 else 100.0,
+        "carbon_kg": kwh / 1000 * costs.carbon_kg_per_mwh * sums["import_mw"],
+        "transformer_balance": step_minutes / 15 * sums["transformer_balance"],
+        "switch_operations": round(sums["switch_operations"]),
+        "voltage_violation_bus_minutes": step_minutes * round(sums["voltage_violations"]),
+        "overload_branch_minutes": step_minutes * round(sums["overloads"]),
+    }
+
+
+def timing(decisions: Sequence[Decision]) -> dict[str, float]:
+    steps = [decision.seconds for decision in decisions if decision.stage == "step"] or [0.0]
+    return {
+        "plan_seconds": sum((decision.seconds for decision in decisions if decision.stage == "plan"), 0.0),
+        "step_median_seconds": statistics.median(steps),
+        "step_max_seconds": max(steps),
+        "deadline_misses": sum(decision.late for decision in decisions),
+        "fallbacks": sum(decision.fallback for decision in decisions),
+    }

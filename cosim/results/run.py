@@ -1,0 +1,111 @@
+"""The result of a run, the same whether it was just made or read from its folder."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from controllers.contract import Plan
+from cosim.results.columns import COLUMNS, ELEMENT_TABLES, ELEMENTS, FLAG_COLUMNS, TEXT_COLUMNS
+from scenarios.errors import Finding, InputError, suggest
+from scenarios.network.model import Network
+from scenarios.settings.file import Settings
+from simulators.messages import Dispatch
+
+FORMAT_VERSION = 1
+"""Of the run folder as a whole."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    """Each of `tables` is also an attribute, as in `run.buses`, with the columns of its CSV file."""
+
+    settings: Settings
+    network: Network
+    summary: Mapping[str, Any]
+    tables: Mapping[str, pd.DataFrame]
+    dispatches: tuple[Dispatch, ...]
+    """Every plan, command and injected event, from which the run can be replayed."""
+    folder: Path | None = None
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        if name not in COLUMNS:
+            raise AttributeError(f"A run has no attribute '{name}'")
+        return self.tables[name]
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *COLUMNS]
+
+    def __repr__(self) -> str:
+        extent = f"{len(self.times)} steps{'' if self.complete else ' (incomplete)'}"
+        return f"<Run {self.name}: {extent}, total cost {self.kpis['total_cost']:.1f}>"
+
+    @property
+    def name(self) -> str:
+        return (
+            self.folder.resolve().name
+            if self.folder
+            else f"{self.settings.name}-{self.summary['controller']}"
+        )
+
+    @property
+    def complete(self) -> bool:
+        return bool(self.summary["complete"])
+
+    @property
+    def kpis(self) -> dict[str, float]:
+        return dict(self.summary["kpis"])
+
+    @property
+    def timing(self) -> dict[str, float]:
+        return dict(self.summary["timing"])
+
+    @property
+    def plans(self) -> tuple[Plan, ...]:
+        return tuple(dispatch.plan for dispatch in self.dispatches if dispatch.plan is not None)
+
+    @cached_property
+    def times(self) -> pd.DatetimeIndex:
+        """The local stamp of each plant step."""
+        return step_times(self.settings, self.summary["steps"])
+
+    def wide(self, table: str, column: str) -> pd.DataFrame:
+        """One column of a table as plant step x element, in the order of the network."""
+        if table not in ELEMENTS:
+            raise InputError(
+                Finding("", f"There is no table of elements '{table}'", suggest(table, ELEMENTS))
+            )
+        _, element, *columns = COLUMNS[table]
+        if column not in columns:
+            raise InputError(Finding(table, f"There is no column '{column}'", suggest(column, columns)))
+        long, names = self.tables[table], pd.Index(element_names(self.network, table), name=element)
+        shape = len(self.times), len(names)
+        if table in ELEMENT_TABLES:
+            return pd.DataFrame(long[column].to_numpy().reshape(shape), self.times, names, copy=True)
+        latest = np.zeros(shape, dtype=int)
+        cells = self.times.get_indexer(pd.Index(long["time"])), names.get_indexer(pd.Index(long[element]))
+        latest[cells] = np.arange(len(long))
+        return pd.DataFrame(long[column].to_numpy()[np.maximum.accumulate(latest)], self.times, names)
+
+
+def element_names(network: Network, table: str) -> list[str]:
+    return [element.name for element in getattr(network, ELEMENTS[table])]
+
+
+def step_times(settings: Settings, steps: int) -> pd.DatetimeIndex:
+    start, step = pd.Timestamp(settings.time.local_start), f"{settings.time.plant_step_minutes}min"
+    in_utc = pd.date_range(start.tz_convert("UTC"), periods=steps, freq=step, name="time")
+    return in_utc.tz_convert(settings.time.zone)
+
+
+def typed(table: pd.DataFrame) -> pd.DataFrame:
+    """With the same column types whether or not it has rows."""
+    kinds = {
+        name: object if name in TEXT_COLUMNS else int if name in FLAG_COLUMNS else float for name in table
+    }
+    del kinds["time"]
+    return table.astype(kinds)

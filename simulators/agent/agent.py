@@ -1,0 +1,113 @@
+"""The agent: asks a controller for each decision in time, and stands in for it when it fails."""
+
+from pathlib import Path
+
+from controllers.contract import Command, Controller, Observation, Plan, Setup
+from controllers.registry import BUILT_IN, controller_class
+from scenarios.clock import Clock
+from scenarios.errors import Finding, InputError
+from scenarios.scenario import Scenario
+from simulators.agent.hosting import Answer, Factory, Host, LocalHost, Stage, describe
+from simulators.agent.process import ProcessHost
+from simulators.messages import Decision, Dispatch, LogEntry, Order
+
+ControllerLike = str | Controller | Factory
+"""A built-in name, `file.py:Class`, an instance, or what makes one from a `Setup`, such as its class."""
+
+FALLBACK = "fallback"
+FILE_STEP_SECONDS = 30.0
+FILE_PLAN_SECONDS = 600.0
+SHORTEST_PACED_SECONDS = 1.0
+
+
+def setup_of(scenario: Scenario) -> Setup:
+    given = scenario.settings
+    minutes = given.time.control_step_minutes
+    return Setup(scenario.network, given.limits, given.costs, given.control, given.solver, minutes)
+
+
+def controller_name(controller: ControllerLike) -> str:
+    if not isinstance(controller, str):
+        return str(getattr(controller, "__name__", type(controller).__name__))
+    file, colon, name = controller.rpartition(":")
+    return f"{Path(file).name}{colon}{name}"
+
+
+class Agent:
+    """One for each run. Close it, since a controller from a file has a process of its own."""
+
+    def __init__(self, scenario: Scenario, controller: ControllerLike | None = None, name: str = "") -> None:
+        controller = scenario.settings.control.controller if controller is None else controller
+        self.name = name or controller_name(controller)
+        self._setup, self._clock = setup_of(scenario), Clock(scenario.settings.time)
+        self._field = scenario.settings.field
+        self._today: Plan | None = None
+        self._host = _host(controller, self._setup)
+
+    def decide(self, step: int, observation: Observation, speed: float | None = None) -> Dispatch:
+        """All that is due at a plant step. `speed` is that of a paced run."""
+        dispatch = self.plan(step, observation) if self._clock.is_plan_step(step) else Dispatch(step)
+        if self._clock.is_control_step(step):
+            return dispatch.then(self.command(step, observation, speed))
+        return dispatch
+
+    def plan(self, step: int, observation: Observation) -> Dispatch:
+        answer = self._host.ask("plan", observation, self._deadline_seconds("plan"))
+        self._today = answer.value if isinstance(answer.value, Plan) else None
+        return Dispatch(step, self._today).then(self._account(step, "plan", answer, "The day has no plan"))
+
+    def command(self, step: int, observation: Observation, speed: float | None = None) -> Dispatch:
+        answer = self._host.ask("step", observation, self._deadline_seconds("step", speed))
+        if isinstance(answer.value, Command):
+            order = Order(answer.value, self.name)
+        else:
+            order = Order(self._fallback(observation), FALLBACK)
+        return Dispatch(step, orders=(order,)).then(self._account(step, "step", answer, "The fallback acted"))
+
+    def rehearse(self, past: Dispatch, observation: Observation) -> None:
+        """Put the controller through a past step again, so that it comes to remember what it did then."""
+        for decision in past.decisions:
+            if decision.late:
+                self._host.abandon()
+            else:
+                self._host.ask(decision.stage, observation, self._deadline_seconds(decision.stage))
+            if decision.stage == "plan":
+                self._today = past.plan
+
+    def close(self) -> None:
+        self._host.abandon()
+
+    def _deadline_seconds(self, stage: Stage, speed: float | None = None) -> float | None:
+        from_file = isinstance(self._host, ProcessHost)
+        if stage == "plan":
+            return self._field.plan_deadline_seconds or (FILE_PLAN_SECONDS if from_file else None)
+        paced = speed and max(60 * self._setup.step_minutes / speed, SHORTEST_PACED_SECONDS)
+        return self._field.deadline_seconds or paced or (FILE_STEP_SECONDS if from_file else None)
+
+    def _account(self, step: int, stage: Stage, answer: Answer, consequence: str) -> Dispatch:
+        decision = Decision(stage, self.name, answer.seconds, bool(answer.failure), answer.late)
+        entry = LogEntry(FALLBACK, "", f"The controller's {stage} {answer.failure}. {consequence}")
+        return Dispatch(step, decisions=(decision,), log=(entry,) if answer.failure else ())
+
+    def _fallback(self, observation: Observation) -> Command:
+        from controllers.fallback import fallback
+
+        return fallback(self._setup, observation, self._today)
+
+
+def _host(controller: ControllerLike, setup: Setup) -> Host:
+    if isinstance(controller, str):
+        if controller.rpartition(":")[0].endswith(".py"):
+            return ProcessHost(controller, setup)
+        return LocalHost(controller_class(controller)(setup), setup.network)
+    made: object = controller
+    if not isinstance(controller, Controller) and callable(controller):
+        try:
+            made = controller(setup)
+        except Exception as error:
+            message = f"Creating the controller {describe(error)}"
+            raise InputError(Finding(controller_name(controller), message, "Correct it.")) from error
+    if not isinstance(made, Controller):
+        remedy = f"Give one of {', '.join(BUILT_IN)}, file.py:Class, or a subclass of cosim.Controller."
+        raise InputError(Finding("controller", f"A {type(made).__name__} is not a controller", remedy))
+    return LocalHost(made, setup.network)

@@ -1,0 +1,124 @@
+"""Turns what a controller returned into a command or plan that the plant can rely on, or says why not."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from datetime import datetime
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from controllers.contract import Certificate, Command, Plan
+from scenarios.errors import Finding, InputError, suggest
+from scenarios.network.model import Network
+from simulators.messages import from_json, to_json
+
+_COMMAND_ELEMENTS = {
+    "switches": "switches",
+    "storage_mw": "storages",
+    "demand_shift_mw": "loads",
+    "shed_share": "loads",
+    "generation_limit_mw": "generators",
+    "generator_q_mvar": "generators",
+    "svc_q_mvar": "svcs",
+}
+_PLAN_ELEMENTS = {
+    "switch_closed": "switches",
+    "storage_mw": "storages",
+    "storage_mwh": "storages",
+    "demand_shift_mw": "loads",
+    "shed_mw": "loads",
+    "curtailed_mw": "generators",
+    "generator_q_mvar": "generators",
+    "svc_q_mvar": "svcs",
+}
+_MOST_FINDINGS = 20
+
+
+def checked_command(command: object, network: Network) -> Command:
+    """A copy of plain values, which its sender can no longer change. Raises InputError."""
+    if not isinstance(command, Command):
+        raise InputError(Finding("", f"{_shown(command)} is not a Command", "Return cosim.Command(...)."))
+    findings, parts = [], {}
+    for item in fields(Command):
+        key, values = item.name, getattr(command, item.name)
+        if not isinstance(values, Mapping):
+            findings.append(Finding(key, f"{_shown(values)} is not a mapping of names to values"))
+            continue
+        part, kind = dict[str, Any](), _COMMAND_ELEMENTS[key]
+        names = dict.fromkeys(element.name for element in getattr(network, kind)) if values else {}
+        for name, value in values.items():
+            if len(findings) >= _MOST_FINDINGS:
+                break
+            if name not in names:
+                message = f"{_shown(name)} is not among the network's {kind}"
+                findings.append(Finding(key, message, suggest(str(name)[:200], names)))
+            elif (plain := _plain(key, value)) is None:
+                wanted = "True or False" if key == "switches" else "a finite number"
+                findings.append(Finding(f"{key}[{name!r}]", f"{_shown(value)} is not {wanted}"))
+            else:
+                part[str(name)] = plain
+        parts[key] = part
+    if findings:
+        raise InputError(*findings)
+    return Command(**parts)
+
+
+def _plain(key: str, value: object) -> bool | float | None:
+    if not isinstance(value, Real | np.bool_):
+        return None
+    if key == "switches":
+        return bool(value) if value in (0, 1) else None
+    try:
+        number = float(value)
+    except OverflowError:
+        return None
+    unlimited = key == "generation_limit_mw" and number == math.inf
+    return number if math.isfinite(number) or unlimited else None
+
+
+def checked_plan(plan: object, network: Network) -> Plan | None:
+    """A copy with arrays of the right type and shape. Raises InputError."""
+    if plan is None:
+        return None
+    if not isinstance(plan, Plan):
+        raise InputError(Finding("", f"{_shown(plan)} is not a Plan", "Return cosim.Plan(...) or None."))
+    findings = []
+    if not isinstance(plan.start, datetime) or plan.start.utcoffset() is None:
+        findings.append(Finding("start", "This is not a stamp with a time zone", "Use observation.time."))
+    if not isinstance(plan.step_minutes, Integral) or not 0 < int(plan.step_minutes) <= 1500:
+        findings.append(Finding("step_minutes", "This is not a whole number from 1 to 1500"))
+    arrays: dict[str, Any] = {}
+    for key, kind in _PLAN_ELEMENTS.items():
+        if getattr(plan, key) is None and key != "switch_closed":
+            continue
+        array, count = _table(getattr(plan, key)), len(getattr(network, kind))
+        periods = len(arrays.get("switch_closed", array))
+        if array.shape != (periods, count) or not periods:
+            findings.append(Finding(key, f"This is not a table of numbers, period x {count} {kind}"))
+        elif key == "switch_closed" and not np.isin(array, (0, 1)).all():
+            findings.append(Finding(key, "Not every value is True or False"))
+        elif not np.isfinite(array).all():
+            findings.append(Finding(key, "Not every value is finite"))
+        else:
+            arrays[key] = array.astype(bool) if key == "switch_closed" else array
+    try:
+        certificate = plan.certificate and from_json(Certificate, to_json(plan.certificate))
+    except ValueError:
+        findings.append(Finding("certificate", "This is not a Certificate"))
+    if findings:
+        raise InputError(*findings)
+    return replace(Plan(plan.start, int(plan.step_minutes), **arrays), certificate=certificate)
+
+
+def _table(value: Any) -> Any:
+    try:
+        return np.atleast_1d(np.array(value, dtype=float))
+    except (TypeError, ValueError, OverflowError):
+        return np.empty(0)
+
+
+def _shown(value: object) -> str:
+    text = repr(value)
+    return text if len(text) <= 60 else f"{text[:57]}..."
