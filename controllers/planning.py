@@ -36,7 +36,7 @@ def as_plan(schedule: Schedule, certificate: Certificate, observation: Observati
     for state in schedule.states:
         closed.append(problem.circuit.switch_state(state, closed[-1]))
     charge, discharge = (problem.levers.of(kind) for kind in (Kind.CHARGE, Kind.DISCHARGE))
-    energy = np.tile(observation.measurement.storage_mwh, (problem.periods, 1))
+    energy = np.zeros((problem.periods, 1)) + observation.measurement.storage_mwh
     energy[:, problem.levers.element[charge]] = problem.batteries.energy_mwh(
         schedule.levers[:, charge], schedule.levers[:, discharge]
     )

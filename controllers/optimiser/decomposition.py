@@ -20,6 +20,7 @@ _WIDE_ROUNDS = 2
 """Later rounds only reprice the pool."""
 _CORRECTIONS = 4
 _WORTHWHILE = 2e-4
+_LARGE_TABLE = 400_000
 
 
 class Deadline:
@@ -49,22 +50,22 @@ def search(problem: Problem, catalogue: Catalogue, deadline: Deadline, with_boun
         return Found(only, only.bound)
     every = catalogue.every_state(problem.switching.fixed)
     table = None if every is None else Table(problem, every)
+    repricing = bool(problem.levers.spans_periods.any())
     pricer, bound, pool = resting_pricer(problem), -np.inf, sequence
     tried: list[Schedule] = []
-    for turn in range(_ROUNDS if problem.levers.spans_periods.any() else 1):
+    for turn in range(_ROUNDS if repricing else 1):
         if deadline.left <= 0:
             break
-        if turn < _WIDE_ROUNDS and table:
+        # The first round only has to give the second its prices, which is not worth a large table.
+        if turn < _WIDE_ROUNDS and table and not (repricing and turn == 0 and table.size > _LARGE_TABLE):
             bounding = with_bound and np.isfinite(pricer.prices.constant)
             priced = table.price(pricer, table.allowed, bounding)
-            proposed = table.candidates.states[
-                shortlist(table, table.states(priced.estimate, table.balance, table.allowed))
-            ]
+            chosen = shortlist(table, table.states(priced.estimate, table.balance, table.allowed))
+            pool = np.vstack([pool, table.candidates.states[chosen]])
             if bounding:
                 bound = _lagrangian_bound(table, pricer, priced.bound)
         elif turn < _WIDE_ROUNDS:
-            proposed = exchanged(pricer, sequence)
-        pool = np.vstack([pool, proposed]) if turn < _WIDE_ROUNDS else pool
+            pool = np.vstack([pool, exchanged(pricer, sequence)])
         sequence = _best_sequence(pool_of(problem, pool), pricer)
         if any(np.array_equal(sequence, earlier.states) for earlier in tried):
             break
@@ -72,9 +73,8 @@ def search(problem: Problem, catalogue: Catalogue, deadline: Deadline, with_boun
         if turn >= _WIDE_ROUNDS - 1 and abs(latest.rank - tried[-2].rank) < _WORTHWHILE * latest.rank:
             break
         pricer = latest.pricer()
-    return Found(
-        min(tried, key=lambda schedule: schedule.rank) if tried else realise(problem, sequence), bound
-    )
+    best = min(tried, key=lambda schedule: schedule.rank) if tried else realise(problem, sequence)
+    return Found(best, bound)
 
 
 def _lagrangian_bound(table: Table, pricer: Pricer, cell_bounds: Floats) -> float:

@@ -1,6 +1,4 @@
-"""The optimiser's front door: a schedule for a problem, by the chosen solver, with or without a certificate."""
-
-import numpy as np
+"""The optimiser's front door: a schedule by the chosen solver, with or without a certificate."""
 
 from controllers.contract import Certificate
 from controllers.optimiser.decomposition import Deadline, Found, search
@@ -8,7 +6,7 @@ from controllers.optimiser.monolithic import solve_whole
 from controllers.optimiser.problem import Problem
 from controllers.optimiser.proof.branching import Proof
 from controllers.optimiser.proof.lagrangian import prove_by_prices
-from controllers.optimiser.proof.relaxation import prove_by_relaxation, relaxation_bound
+from controllers.optimiser.proof.relaxation import prove_by_relaxation
 from controllers.optimiser.schedule import Schedule
 from controllers.optimiser.search.catalogue import Catalogue
 from controllers.optimiser.search.table import Table
@@ -16,6 +14,7 @@ from controllers.optimiser.switching import FREE
 from scenarios.settings.operation import Solver
 
 _OPTIMAL = 1e-4
+_FAIR_GAP = 0.01
 _NAMED_VIOLATIONS = 5
 
 
@@ -43,13 +42,12 @@ def solve_and_certify(
 def _bounded(
     problem: Problem, found: Found, gap: float | None, catalogue: Catalogue, deadline: Deadline
 ) -> Found:
-    if gap is None:
-        unknown = np.isinf(found.bound) and deadline.left > 0
-        return Found(found.schedule, relaxation_bound(problem, deadline.left)) if unknown else found
-    proof, fixed = Proof(problem, found.schedule, gap, deadline), problem.switching.fixed
+    """Without a `gap` to prove, a poor bound gets a little work, and a good one none."""
+    asked, fixed = gap is not None, problem.switching.fixed
+    proof = Proof(problem, found.schedule, _FAIR_GAP if gap is None else gap, deadline, brief=not asked)
     if found.bound >= proof.cutoff or deadline.left <= 0:
         return found
-    every = catalogue.every_state(fixed) or catalogue.every_state(fixed, thorough=True)
+    every = catalogue.every_state(fixed) or (catalogue.every_state(fixed, thorough=True) if asked else None)
     if every is None or (problem.balance and problem.balance.buys_curtailment):
         bound = prove_by_relaxation(proof, found.bound)
     else:
@@ -67,7 +65,8 @@ def _certificate(problem: Problem, found: Found, solver: Solver, deadline: Deadl
         violations[_NAMED_VIOLATIONS:] = [f"and {len(violations) - _NAMED_VIOLATIONS} more"]
     if not problem.switching.keeps_budget(problem.circuit, schedule.states):
         violations.append(
-            f"control.switch_budget allows {problem.switching.budget} operations, and {schedule.operations} are needed"
+            f"control.switch_budget allows {problem.switching.budget} operations, "
+            f"and {schedule.operations} are needed"
         )
     if violations:
         status, bound, gap = "infeasible", problem.dead_cost, 1.0

@@ -17,17 +17,19 @@ _Node = TypeVar("_Node")
 
 _WORK = 3_000_000
 """Without a time limit, a proof ends once cone programs with this many nodes in all have been solved."""
+_BRIEF_WORK = 8_000
 _PRECISION = 2e-6
 
 
 class Proof:
     """The best schedule so far, and the least bound of everything that has been ruled out."""
 
-    def __init__(self, problem: Problem, best: Schedule, gap: float, deadline: Deadline) -> None:
+    def __init__(self, problem: Problem, best: Schedule, gap: float, deadline: Deadline, brief: bool = False) -> None:
         self.problem, self.best, self.gap, self.deadline = problem, best, max(gap, _PRECISION), deadline
         self.floor = np.inf
         self._provable = np.inf
         self._work = 0.0
+        self._most_work = _BRIEF_WORK if brief else _WORK if np.isinf(deadline.seconds) else np.inf
         self._tried: dict[bytes, Schedule] = {}
         self._note(best)
 
@@ -38,7 +40,7 @@ class Proof:
 
     @property
     def exhausted(self) -> bool:
-        return self._work > _WORK if np.isinf(self.deadline.seconds) else self.deadline.left <= 0
+        return self._work > self._most_work or self.deadline.left <= 0
 
     def spend(self, nodes: int) -> None:
         self._work += nodes + 500  # setting a program up costs about as much as 500 nodes

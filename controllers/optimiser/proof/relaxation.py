@@ -36,7 +36,7 @@ def prove_by_relaxation(proof: Proof, bound: float) -> float:
         )
         doubt = np.where(fixed == FREE, np.minimum(closed, 1 - closed), -1)
         if doubt.max(initial=-1) > 1e-5:
-            if problem.switching.keeps_budget(problem.circuit, states):
+            if problem.switching.keeps_budget(problem.circuit, states) and not proof.exhausted:
                 proof.attempt(states, upper)
             halves = [fixed.copy(), fixed.copy()]
             for value, half in enumerate(halves):

@@ -15,6 +15,7 @@ from controllers.grid.forest import Forest
 from controllers.grid.sweep import Marginals, imported, loss_conductance, loss_mw, marginals, squared, sweep
 from controllers.optimiser.cells import Cells
 from controllers.optimiser.cone.coupling import Prices
+from controllers.optimiser.levers import Kind
 from controllers.optimiser.problem import Problem
 from scenarios.arrays import Bools, Complexes, Floats, Ints
 
@@ -22,6 +23,8 @@ _BATCH = 16_000
 """Positions swept at once: enough to hide NumPy's overhead, few enough to stay in the processor's cache."""
 
 _HARD_PER_MW = 1e7
+_USABLE_V = (0.6, 1.6)
+_MILD_DROP = 0.22
 
 
 @dataclass(frozen=True)
@@ -77,10 +80,12 @@ class _Linearised:
         self.cells, self.forest, self.circuit = cells, cells.forest, cells.problem.circuit
         costs, flat = cells.problem.costs, cells.levers.flat
         self.start, self.price = pricer.reference.take(flat), pricer.prices.lever.take(flat)
-        self.down = cells.problem.levers.lower.take(flat) - self.start
-        self.up = pricer.upper.take(flat) - self.start
-        self.demand = cells.base_demand + cells.moved(self.start)
-        self.flow = sweep(self.circuit, self.forest, self.demand, iterations=3)
+        upper = pricer.upper.take(flat)
+        self._sweep()
+        if self.flow.v.min() < _USABLE_V[0] or self.flow.v.max() > _USABLE_V[1]:
+            self._retreat(upper)
+            self._sweep()
+        self.down, self.up = cells.problem.levers.lower.take(flat) - self.start, upper - self.start
         self.taken = imported(self.circuit, self.forest, self.flow)
 
         self.per_l = costs.loss_per_mwh * self.forest.z.real
@@ -89,6 +94,28 @@ class _Linearised:
         self.of_cost = marginals(self.forest, self.flow, self.per_l, self.per_v, self.per_import)
         self.slope = self.price + self._along_levers(self.of_cost)
         self.step = np.where(self.slope > 0, self.down, self.up)
+
+    def _sweep(self) -> None:
+        self.demand = self.cells.base_demand + self.cells.moved(self.start)
+        self.flow = sweep(self.circuit, self.forest, self.demand, iterations=3)
+
+    def _retreat(self, upper: Floats) -> None:
+        """Near voltage collapse a tangent means nothing, so such cells start with load shed or output cut."""
+        forest, levers = self.forest, self.cells.levers
+
+        def drop(demand: Complexes) -> Floats:
+            return 2 * forest.path_sum((forest.z.conj() * forest.subtree_sum(demand)).real)
+
+        kind, before = self.cells.problem.levers.kind[levers.lever], drop(self.demand)
+        for relieving, sign, outside in (
+            (Kind.SHED, 1, self.flow.v < _USABLE_V[0]),
+            (Kind.CURTAIL, -1, self.flow.v > _USABLE_V[1]),
+        ):
+            if outside.any():
+                chosen = (kind == relieving) & np.logical_or.reduceat(outside, forest.root)[levers.cell]
+                step = chosen * (upper - self.start)
+                needed = (sign * before - _MILD_DROP) / (-sign * drop(self.cells.moved(step))).clip(1e-9)
+                self.start += step * np.maximum.reduceat(needed, forest.root).clip(0, 1)[levers.cell]
 
     def _along_levers(self, marginal: Marginals) -> Floats:
         price, direction = marginal.price.take(self.cells.levers.position), self.cells.levers.direction
@@ -118,7 +145,9 @@ class _Linearised:
         curvature = self.forest.tree_sum(self.of_cost.of_l.clip(0) * change / self.flow.v_parent)
         share = (gain / np.maximum(2 * curvature, 1e-12)).clip(0, 1)
         estimate = cost - share * gain + share**2 * curvature
-        rough = (hinge.is_limit & (multiplier > 0)) | (curvature > 0.05 * abs(estimate))
+        beyond = _USABLE_V[0] - np.minimum.reduceat(self.flow.v, self.forest.root)
+        estimate = np.where(beyond > 0, np.maximum(estimate, _HARD_PER_MW * (1 + beyond)), estimate)
+        rough = (beyond > 0) | (hinge.is_limit & (multiplier > 0)) | (curvature > 0.05 * abs(estimate))
         bound = self._bound(hinge, of_hinge, dual_multiplier) if with_bound else np.full(len(cells), -np.inf)
         return cells.problem.hours * estimate, cells.problem.hours * bound, rough, gain > 1e-9
 

@@ -20,6 +20,11 @@ class Table:
         self.sequencer = Sequencer(problem, candidates.states)
         self.allowed: Bools = problem.switching.allows(candidates.states)
 
+    @property
+    def size(self) -> int:
+        """The positions that pricing every cell sweeps."""
+        return len(self.candidates.areas.node) * self.problem.periods
+
     @cached_property
     def balance(self) -> Floats:
         if (balance := self.problem.balance) is None:
