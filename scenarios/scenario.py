@@ -106,7 +106,7 @@ def load_scenario(
         refusal.notes = tuple(notes)
         raise refusal
 
-    in_use = _profile_users(edited).keys()
+    in_use = profile_users(edited).keys()
     if reading.profiles:
         recordings |= reading.profiles.recordings(in_use - settings.profiles.keys(), Clock(settings.time))
     notes += dict.fromkeys(note for recording in recordings.values() for note in recording.notes)
@@ -124,7 +124,8 @@ def load_scenario(
     return Scenario(settings, edited, recordings, tuple(notes))
 
 
-def _profile_users(network: Network) -> dict[str, list[str]]:
+def profile_users(network: Network) -> dict[str, list[str]]:
+    """The names of the loads and generators that follow each profile."""
     users: dict[str, list[str]] = {}
     for load in network.loads:
         users.setdefault(load.profile, []).append(load.name)
@@ -144,6 +145,6 @@ def _unknown_profiles(network: Network, document: Document, reading: Reading) ->
             f"This profile is not defined, but is used by {listed(users)}",
             f"{suggest(name, sorted(known))} Or define it under [profiles].",
         )
-        for name, users in _profile_users(network).items()
+        for name, users in profile_users(network).items()
         if name not in known
     ]

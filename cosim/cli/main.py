@@ -1,11 +1,15 @@
 """The entry point: registers the subcommands and turns errors into messages and exit codes."""
 
+import gc
 import sys
 
 import typer
 
+from cosim.cli.check import check
+from cosim.cli.init import init
 from cosim.cli.output import print_error
 from cosim.cli.run import run
+from cosim.cli.scenarios import scenarios
 from cosim.errors import RunError
 from scenarios.errors import InputError
 
@@ -29,10 +33,15 @@ def _root(version: bool = typer.Option(False, "--version", help="Print the versi
 
 # One line for each subcommand, in the order of the help text.
 app.command()(run)
+app.command()(init)
+app.command()(check)
+app.command()(scenarios)
 
 
 def main(arguments: list[str] | None = None) -> None:
     """Run one command and exit with its code."""
+    # The scientific packages make millions of objects on import, which the default would scan many times.
+    gc.set_threshold(50_000)
     try:
         app(arguments, prog_name="cosim")
     except InputError as error:

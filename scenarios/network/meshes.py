@@ -26,7 +26,7 @@ class Opening:
 
 
 def openings(network: Network) -> list[Opening]:
-    """Open points that leave every bus supplied: in movable switches if possible, and far from the sources."""
+    """Open points that leave every bus supplied: in movable switches if possible, and far from sources."""
     topology = Topology(network)
     closed_links = topology.link_branch[topology.conducting(topology.normal)[topology.link_branch]]
     if topology.trace(topology.normal).radial:

@@ -4,6 +4,8 @@ from scenarios.errors import Finding, InputError
 
 MAX_FILE_BYTES = 100_000_000
 MAX_SCENARIO_BYTES = 2_000_000
+MAX_CASE_BYTES = 15_000_000
+"""A MATPOWER file. One of 20,000 buses has about a third of that."""
 MAX_UNPACKED_BYTES = 200_000_000
 """All parts of a workbook together."""
 MAX_PACKING_RATIO = 200

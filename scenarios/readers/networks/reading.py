@@ -1,5 +1,6 @@
 """A network as it was read, and the steps that all readers share."""
 
+import math
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
@@ -56,16 +57,31 @@ def finish(
     places: Places | None = None,
     angles_degree: Mapping[str, float] | None = None,
 ) -> Reading:
-    """Refuse a network with faults, together with the reader's own `findings`, or make it ready to operate."""
+    """Refuse a network for its faults and the reader's own `findings`, or make it ready to operate."""
     if problems := [*findings, *faults(network, place, places or {})]:
         raise InputError(*at_most(list(dict.fromkeys(problems)), place))
+    network, joined = _join_short_lines(network)
     network, remarks, barred = prepare(_uncharge_couplers(network), angles_degree or {}, infer)
+    if joined:
+        remarks.append(f"These lines have next to no impedance, and join their buses: {listed(joined)}")
     if exporting := [load.name for load in network.loads if load.p_mw < 0]:
         remarks.append(
             f"Loads with negative power are generators that cannot be curtailed: {listed(exporting)}"
         )
         network = _turn_negative_loads(network)
     return Reading(network, place, (*notes, *(Finding(place, remark) for remark in remarks)), barred)
+
+
+def _join_short_lines(network: Network) -> tuple[Network, list[str]]:
+    """Newton's method cannot reach its tolerance across an impedance that is lost in rounding."""
+    lines, joined = [], []
+    for line in network.lines:
+        vn_kv = network.buses[network.bus_index[line.from_bus]].vn_kv
+        if not line.is_coupler and math.hypot(line.r_ohm, line.x_ohm) < min(1e-8 * vn_kv**2, 1e-4):
+            joined.append(line.name)
+            line = replace(line, r_ohm=0.0, x_ohm=0.0)
+        lines.append(line)
+    return replace(network, lines=tuple(lines)), joined
 
 
 def _uncharge_couplers(network: Network) -> Network:

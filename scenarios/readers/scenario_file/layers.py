@@ -1,5 +1,6 @@
 """Find a scenario's file and its base, and lay the overrides over them."""
 
+import difflib
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -36,10 +37,21 @@ def find_scenario(name_or_path: str | Path) -> Path:
     return path
 
 
+def names_network(text: str) -> bool:
+    """Whether an argument that may be a scenario or a network is the latter."""
+    path, bundled = anchor(text, Path()), bundled_scenarios()
+    if text.lower() in bundled or exists(path / FILE_NAME):
+        return False
+    if is_folder(path) or path.suffix.lower() in NETWORK_SUFFIXES:
+        return True
+    misspelt = difflib.get_close_matches(text.lower(), bundled, cutoff=0.9)
+    return not (exists(path) or path.suffix.lower() == ".toml" or misspelt)
+
+
 def read_document(
     name_or_path: str | Path | None, overrides: Mapping[str, Any], own_network: bool
 ) -> Document:
-    """With `own_network`, or another model, the changes that a bundled scenario makes to its own are dropped."""
+    """With `own_network`, or another model, a bundled scenario's changes to its own network are dropped."""
     changes = [_nested(key, value) for key, value in overrides.items()]
     own_network = own_network or any(_names_model(change) for change in changes)
     if name_or_path is None:

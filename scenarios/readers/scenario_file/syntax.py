@@ -4,6 +4,7 @@ import json
 import re
 import tomllib
 from collections import Counter
+from datetime import date, time
 from typing import Any
 
 from scenarios.errors import Finding, InputError
@@ -74,8 +75,15 @@ def split_key(text: str) -> tuple[str, ...]:
         if indexed := re.fullmatch(r"(\w+)\[(\d+)\]", bare):
             names += indexed.groups()
         elif not bare or bare.strip():
-            names.append(re.sub(r'\\(["\\])', r"\1", double) or single or bare.strip())
+            names.append(_unescaped(double) or single or bare.strip())
     return tuple(names)
+
+
+def _unescaped(text: str) -> str:
+    try:
+        return str(json.loads(f'"{text}"', strict=False))
+    except ValueError:
+        return text
 
 
 def join_key(key: Key) -> str:
@@ -92,6 +100,19 @@ def join_key(key: Key) -> str:
 def quoted(text: str) -> str:
     """A TOML string."""
     return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def toml_value(value: Any) -> str:
+    """A value on one line, so that a comment can stand above it."""
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{join_key((k,))} = {toml_value(v)}" for k, v in value.items()) + " }"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(toml_value, value)) + "]"
+    if isinstance(value, date | time):
+        return value.isoformat().removesuffix("T00:00:00")
+    if isinstance(value, str):
+        return quoted(value)
+    return str(value).lower().removesuffix(".0")
 
 
 def key_lines(text: str) -> dict[Key, int]:

@@ -70,7 +70,7 @@ def _read_simbench(code: str) -> Reading:
 
 @contextmanager
 def _quiet_and_repeatable() -> Iterator[None]:
-    """Builders log advice about numba, and the Kerber networks draw their cables from the global generator."""
+    """Builders log advice about numba, and the Kerber nets draw their cables from the global generator."""
     state, level = random.getstate(), logging.root.manager.disable
     random.seed(0)
     logging.disable(logging.WARNING)

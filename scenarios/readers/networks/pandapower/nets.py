@@ -13,7 +13,7 @@ from scenarios.readers.networks.pandapower.profiles import ZONE, Profiles
 from scenarios.readers.networks.reading import OwnProfiles, Reading
 
 _NO_BEARING = ("res_", "_", "line_geodata", "trafo_characteristic", "shunt_characteristic", "q_capability")
-"""The starts of the names of tables that hold results, or that matter only where an element points at them."""
+"""How the names start of tables that hold results, or that matter only if an element points at them."""
 _OPF_LIMITS = {"bus": {"min_vm_pu", "max_vm_pu"}, "line": {"max_loading_percent"}}
 
 

@@ -1,0 +1,1 @@
+"""From a network that cosim has never seen to a scenario that runs: what was understood, and a first file."""

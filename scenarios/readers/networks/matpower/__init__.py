@@ -1,0 +1,1 @@
+"""MATPOWER case files. Their assignments are worked out here; no MATLAB or Octave ever runs."""
