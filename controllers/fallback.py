@@ -9,7 +9,7 @@ from scenarios.settings.operation import Solver
 
 
 def fallback(setup: Setup, observation: Observation, plan: Plan | None) -> Command:
-    """Move no switch, keep storage and demand response on the plan, and curtail or shed to hold the limits."""
+    """Move no switch, keep storage and demand response on plan, and curtail or shed to hold the limits."""
     stand_in = Corrective(replace(setup, solver=Solver()))
     stand_in.today = plan
     try:

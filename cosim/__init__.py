@@ -20,7 +20,9 @@ if TYPE_CHECKING:
     from controllers.contract import Setup as Setup
     from cosim.errors import RunError as RunError
     from cosim.loop.loop import Loop as Loop
+    from cosim.loop.opening import plan as plan
     from cosim.loop.pacing import Pacer as Pacer
+    from cosim.loop.recording import RecorderSimulator as RecorderSimulator
     from cosim.loop.running import run as run
     from cosim.report import write_report as write_report
     from cosim.results.folder import open_run as open_run
@@ -28,9 +30,14 @@ if TYPE_CHECKING:
     from scenarios.errors import InputError as InputError
     from scenarios.scenario import load_scenario as load_scenario
     from scenarios.settings.events import Event as Event
+    from simulators.agent.simulator import AgentSimulator as AgentSimulator
+    from simulators.field.simulator import FieldSimulator as FieldSimulator
+    from simulators.forecast.simulator import ForecastSimulator as ForecastSimulator
+    from simulators.grid.simulator import GridSimulator as GridSimulator
 
 _MODULES = {
     "run": "cosim.loop.running",
+    "plan": "cosim.loop.opening",
     "load_scenario": "scenarios.scenario",
     "open_run": "cosim.results.folder",
     "write_report": "cosim.report",
@@ -45,6 +52,11 @@ _MODULES = {
     "Forecast": "controllers.contract",
     "Command": "controllers.contract",
     "Plan": "controllers.contract",
+    "ForecastSimulator": "simulators.forecast.simulator",
+    "AgentSimulator": "simulators.agent.simulator",
+    "FieldSimulator": "simulators.field.simulator",
+    "GridSimulator": "simulators.grid.simulator",
+    "RecorderSimulator": "cosim.loop.recording",
     "InputError": "scenarios.errors",
     "RunError": "cosim.errors",
 }

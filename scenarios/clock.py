@@ -20,6 +20,12 @@ def midnight(day: date, zone: tzinfo) -> int:
     return to_minute(datetime.combine(day, time(), zone))
 
 
+def stamps(start: datetime, step_minutes: int, count: int) -> list[datetime]:
+    """Equal periods from `start`, in its zone."""
+    minutes = range(to_minute(start), to_minute(start) + step_minutes * count, step_minutes)
+    return [datetime.fromtimestamp(60 * minute, start.tzinfo) for minute in minutes]
+
+
 class Clock:
     """Maps the index of a plant step to its stamp. Indices past the end of the run are valid too."""
 

@@ -131,7 +131,9 @@ def _read_multipliers(key: str, profile: Profile, path: Path) -> tuple[Series, d
     elif isinstance(profile.capacity, float):
         capacity = profile.capacity
     else:
-        capacity = {"pu": 1.0, "%": 100.0}.get(actual.unit or "") or np.nanmax(actual.values, initial=0)
+        capacity = {"pu": 1.0, "%": 100.0}.get(actual.unit or "") or float(
+            np.nanmax(actual.values, initial=0)
+        )
         if capacity == 0:
             problem = f"No value in column '{actual.column}' of {path} is above 0"
             raise InputError(Finding(key, problem, f"Check {key}.column, or set {key}.capacity."))

@@ -12,8 +12,8 @@ from simulators.messages import from_json, to_json
 class Shell(mosaik_api_v3.Simulator):
     """A time-based simulator with one entity. One mosaik tick is one plant step.
 
-    Start it with `scenario` (loaded, or a name or path with `overrides`), and perhaps a ready `core` to
-    wrap. With `json=True` its outputs can cross a socket. Inputs may come in either form.
+    Start it with `scenario`: a loaded one, or a name or path with `overrides`. Its outputs are JSON, which
+    can cross a socket; with `json=False` they are the messages themselves. Inputs may have either form.
     """
 
     MODEL: ClassVar[str]
@@ -23,7 +23,7 @@ class Shell(mosaik_api_v3.Simulator):
     def __init__(self) -> None:
         model = {"public": True, "params": [], "attrs": [*self.INPUTS, *self.OUTPUTS]}
         meta: Any = {"api_version": "3.0", "type": "time-based", "models": {self.MODEL: model}}
-        super().__init__(meta)
+        super().__init__(meta)  # type: ignore[no-untyped-call]
         self.outputs: dict[str, Any] = {}
         self.core: Any = None
 
@@ -32,7 +32,7 @@ class Shell(mosaik_api_v3.Simulator):
         raise NotImplementedError
 
     def init(self, sid: str, time_resolution: float = 1.0, **sim_params: Any) -> Any:
-        self._json = sim_params.get("json", False)
+        self.json = sim_params.get("json", True)
         scenario = sim_params["scenario"]
         if not isinstance(scenario, Scenario):
             scenario = load_scenario(scenario, sim_params.get("overrides"))
@@ -55,4 +55,4 @@ class Shell(mosaik_api_v3.Simulator):
 
     def get_data(self, outputs: Any) -> Any:
         values = {name: self.outputs[name] for name in outputs.get(self.MODEL, ())}
-        return {self.MODEL: to_json(values) if self._json else values}
+        return {self.MODEL: to_json(values) if self.json else values}

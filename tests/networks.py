@@ -3,7 +3,17 @@
 import numpy as np
 
 from scenarios.network.model import (
-    Bus, Generator, Line, Load, Network, Shunt, Source, Storage, Svc, Switch, Transformer,
+    Bus,
+    Generator,
+    Line,
+    Load,
+    Network,
+    Shunt,
+    Source,
+    Storage,
+    Svc,
+    Switch,
+    Transformer,
 )  # fmt: skip
 
 
@@ -12,8 +22,9 @@ def random_network(seed, buses=14, ties=3, transformers=2, detailed=False, switc
     rng = np.random.default_rng(seed)
     units = tuple(
         Transformer(
-            f"T{i}", "hv", f"b{i}", sn_mva=3.0 + i, vn_hv_kv=110, vn_lv_kv=10.3, vk_percent=8, vkr_percent=0.6,
-            pfe_kw=6.0 * detailed, i0_percent=0.4 * detailed, tap_hv=1 + 0.015 * i * detailed, substation="S",
+            f"T{i}", "hv", f"b{i}", sn_mva=3.0 + i, vn_hv_kv=110, vn_lv_kv=10.3,
+            vk_percent=8, vkr_percent=0.6, pfe_kw=6.0 * detailed, i0_percent=0.4 * detailed,
+            tap_hv=1 + 0.015 * i * detailed, substation="S",
         )
         for i in range(transformers)
     )  # fmt: skip

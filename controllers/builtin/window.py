@@ -21,8 +21,8 @@ class _Named(Protocol):
 
 def plan_periods(plan: Plan, forecast: Forecast) -> Ints:
     """The plan's period for each period of the window, and for the one after it."""
-    minutes = (forecast.start.timestamp() - plan.start.timestamp()) / 60
-    minutes += forecast.step_minutes * np.arange(forecast.periods + 1)
+    elapsed = (forecast.start.timestamp() - plan.start.timestamp()) / 60
+    minutes = elapsed + forecast.step_minutes * np.arange(forecast.periods + 1)
     return np.asarray(minutes // plan.step_minutes).astype(np.intp).clip(0, len(plan.switch_closed) - 1)
 
 
@@ -84,7 +84,8 @@ def planned_shift(network: Network, plan: Plan | None, forecast: Forecast) -> Fl
 
 def named(elements: Sequence[_Named], values: Floats, chosen: Bools | None = None) -> dict[str, float]:
     """The values of the chosen elements by name; by default those that are not zero."""
-    return {elements[i].name: float(values[i]) for i in np.flatnonzero(values if chosen is None else chosen)}
+    indices = np.flatnonzero(values if chosen is None else chosen).tolist()
+    return {elements[index].name: float(values[index]) for index in indices}
 
 
 def first_move(

@@ -88,7 +88,9 @@ def loading(circuit: Circuit, forest: Forest, flow: Flow) -> Floats:
     y_from, y_to = circuit.y_from[edge], circuit.y_to[edge]
     at_from = current + squared(y_from) * v_from + 2 * (y_from * s).real
     at_to = current + squared(y_to) * v_to - 2 * (y_to * (s - circuit.z[edge] * current)).real
-    return np.sqrt(np.maximum(at_from / circuit.l_max_from[edge], at_to / circuit.l_max_to[edge]).clip(0))
+    return np.asarray(
+        np.sqrt(np.maximum(at_from / circuit.l_max_from[edge], at_to / circuit.l_max_to[edge]).clip(0))
+    )
 
 
 @dataclass(frozen=True)

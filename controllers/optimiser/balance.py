@@ -65,7 +65,7 @@ class Balance:
 def build_balance(
     circuit: Circuit, weight: float, hours: float, demand_mw: Floats, buys_curtailment: bool
 ) -> Balance | None:
-    """The term at `weight` for each unit of the index in a quarter-hour, or None if nothing can be balanced."""
+    """`weight` is for each unit of the index in a quarter-hour. None if nothing can be balanced."""
     net = circuit.network
     head_of_zone = {zone: head for head, zone in enumerate(circuit.head_zone.tolist())}
     found: dict[str, list[tuple[int, int, float]]] = {}

@@ -89,7 +89,7 @@ def _lagrangian_bound(table: Table, pricer: Pricer, cell_bounds: Floats) -> floa
 
 
 def _best_sequence(table: Table, pricer: Pricer) -> Bools:
-    """The best sequence of a pool. Rough estimates on it are replaced by cone solves, and it is found again."""
+    """The best sequence of a pool, found again after cone solves replace the rough estimates on it."""
     priced = table.price(pricer, table.allowed)
     for correction in range(_CORRECTIONS + 1):
         path = table.sequencer.best(table.states(priced.estimate, table.balance, table.allowed))[0]

@@ -19,7 +19,7 @@ _DEFAULT_GAP = 5e-5
 
 
 def solve_whole(problem: Problem, solver: Solver, start: Schedule, deadline: Deadline) -> Found:
-    """The solver's switch states are dispatched and AC-checked like any others; `start` stays if it is better."""
+    """The solver's states are dispatched and AC-checked like any others; `start` stays if it is better."""
     fixed, levers = problem.switching.fixed, problem.levers
     whole = misocp(problem, fixed, levers.upper, bus_injection=solver.formulation == "bus-injection")
     # The solver measures its gap against its own tolerances, so it is asked for a little more.

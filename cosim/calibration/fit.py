@@ -34,12 +34,16 @@ class Calibration:
     def block(self) -> str:
         """TOML to paste into a scenario file."""
         values = self.errors.model_dump(mode="json", exclude_unset=True)
-        return "\n".join([f"[forecast.{self.record.kind}]", *(f"{k} = {v}" for k, v in values.items())]) + "\n"
+        return (
+            "\n".join([f"[forecast.{self.record.kind}]", *(f"{k} = {v}" for k, v in values.items())]) + "\n"
+        )
 
     def comparison(self) -> list[tuple[str, float, float]]:
         """The name of each statistic, its recorded value and its simulated one."""
         recorded, simulated = self.recorded, self.simulation.statistics
-        leads = zip(LEADS_MINUTES, recorded.intraday_nrmse_percent, simulated.intraday_nrmse_percent, strict=True)
+        leads = zip(
+            LEADS_MINUTES, recorded.intraday_nrmse_percent, simulated.intraday_nrmse_percent, strict=True
+        )
         return [
             ("Day-ahead nRMSE, %", recorded.nrmse_percent, simulated.nrmse_percent),
             ("Bias, %", recorded.bias_percent, simulated.bias_percent),
@@ -50,9 +54,13 @@ class Calibration:
 
 
 def calibrate(record: Record) -> Calibration:
-    recorded = measure(record.error, record.step_minutes, tuple(_persistence(record, n) for n in LEADS_MINUTES))
+    recorded = measure(
+        record.error, record.step_minutes, tuple(_persistence(record, n) for n in LEADS_MINUTES)
+    )
     if math.isnan(recorded.autocorrelation_1h + sum(recorded.intraday_nrmse_percent)):
-        raise InputError(Finding("", "Too few usable rows follow each other", "Use a record with fewer gaps."))
+        raise InputError(
+            Finding("", "Too few usable rows follow each other", "Use a record with fewer gaps.")
+        )
     if recorded.nrmse_percent > 100:
         problem = f"The error is {recorded.nrmse_percent:,.0f} % of the capacity"
         raise InputError(Finding("", problem, "Give --actual, --forecast and --capacity in one unit."))
@@ -61,7 +69,9 @@ def calibrate(record: Record) -> Calibration:
         value = getattr(recorded, key)
         limited[key] = min(max(value, low), high)
         if limited[key] != value:
-            notes.append(Finding(key, f"The record has {value:.2f}; the block has the limit of {limited[key]:g}"))
+            notes.append(
+                Finding(key, f"The record has {value:.2f}; the block has the limit of {limited[key]:g}")
+            )
     errors = Errors(
         nrmse_percent=_rounded(recorded.nrmse_percent),
         intraday_nrmse_percent=tuple(_rounded(min(size, 100)) for size in recorded.intraday_nrmse_percent),

@@ -23,10 +23,13 @@ def calibration_page(calibration: Calibration, name: str) -> Page:
         "Simulated": (100 * calibration.simulation.error, float(LEAD_STEP_MINUTES)),
     }
     caption = (
-        f"Forecast minus actual, in {unit}{', in daylight' if record.kind == 'pv' else ''}. Simulated: {SITES} "
-        f"sites over {DAYS} days with the block below. Recorded intraday errors are those of smart persistence."
+        f"Forecast minus actual, in {unit}{', in daylight' if record.kind == 'pv' else ''}. "
+        f"Simulated: {SITES} sites over {DAYS} days with the block below. "
+        "Recorded intraday errors are those of smart persistence."
     )
-    table = Table("", ["Statistic", Column("Recorded", 2), Column("Simulated", 2)], calibration.comparison(), caption)
+    table = Table(
+        "", ["Statistic", Column("Recorded", 2), Column("Simulated", 2)], calibration.comparison(), caption
+    )
     charts = [
         _by_lead(calibration, unit),
         _autocorrelation(errors),

@@ -54,7 +54,9 @@ def read_record(
         raise InputError(*dict.fromkeys(findings))
     step = columns[0].step_minutes
     if step > 360:
-        raise InputError(Finding(str(path), f"Its step of {step:g} minutes is too long", "Use 6 hours or less."))
+        raise InputError(
+            Finding(str(path), f"Its step of {step:g} minutes is too long", "Use 6 hours or less.")
+        )
     actual, predicted, *rating = in_one_unit(columns)
     if "suspect" in present:
         actual = np.where(file.read(present["suspect"]).values > 0, np.nan, actual)
@@ -105,8 +107,12 @@ def _infer_kind(actual: Floats, step_minutes: float) -> Kind:
 def _check_enough(path: Path, actual: Floats, forecast: Floats) -> None:
     if len(actual) < _LEAST_ROWS:
         problem = f"Only {len(actual)} usable rows have both an actual value and a forecast"
-        raise InputError(Finding(str(path), problem, f"At least {_LEAST_ROWS} are needed, and months are best."))
+        raise InputError(
+            Finding(str(path), problem, f"At least {_LEAST_ROWS} are needed, and months are best.")
+        )
     if not actual.any():
         raise InputError(Finding(str(path), "All actual values are 0", "Check --actual."))
     if np.ptp(forecast - actual) <= 1e-9 * np.abs(actual).max():
-        raise InputError(Finding(str(path), "The forecast error never varies", "Check --actual and --forecast."))
+        raise InputError(
+            Finding(str(path), "The forecast error never varies", "Check --actual and --forecast.")
+        )

@@ -62,5 +62,13 @@ def _scenario(kind: Kind, errors: Errors) -> Scenario:
     steps = {f"{name}_step_minutes": LEAD_STEP_MINUTES for name in ("plant", "control", "plan")}
     time = {"start": datetime(2025, 2, 20), "days": DAYS, **steps}
     return Scenario(
-        Settings.model_validate({"network": {"model": network.name}, "time": time, "site": {"sky": "random"}, "forecast": {kind: errors}}), network
+        Settings.model_validate(
+            {
+                "network": {"model": network.name},
+                "time": time,
+                "site": {"sky": "random"},
+                "forecast": {kind: errors},
+            }
+        ),
+        network,
     )

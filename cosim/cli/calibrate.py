@@ -2,25 +2,19 @@
 
 import math
 from dataclasses import asdict
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from cosim.cli.destinations import new_page, writing
 from cosim.cli.options import JsonOption, overrides
 from cosim.cli.output import print_json, print_note, print_table, print_text
-from scenarios.errors import Finding, InputError, suggest
+from cosim.cli.series import series_options
+from scenarios.errors import Finding, InputError
 
 if TYPE_CHECKING:
     from cosim.calibration.fit import Calibration
-    from scenarios.settings.series import SeriesOptions
-
-
-class _Kind(StrEnum):
-    PV = "pv"
-    WIND = "wind"
-    LOAD = "load"
 
 
 def calibrate(
@@ -30,16 +24,22 @@ def calibrate(
     capacity: Annotated[
         str | None,
         typer.Option(
-            metavar="X", help="A number in the unit of --actual, or a column. Default: the peak; a load's mean."
+            metavar="X",
+            help="A number in the unit of --actual, or a column. Default: the peak; a load's mean.",
         ),
     ] = None,
-    kind: Annotated[_Kind | None, typer.Option(help="Default: inferred from the actual values.")] = None,
+    kind: Annotated[
+        Literal["pv", "wind", "load"] | None, typer.Option(help="Default: inferred from the actual values.")
+    ] = None,
     assignments: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="How to read the file, as in timezone=Europe/Berlin."),
+        typer.Option(
+            "--set", metavar="KEY=VALUE", help="How to read the file, as in timezone=Europe/Berlin."
+        ),
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="PATH", help="Plot to a new .html file, or to report.html in a folder.")
+        Path | None,
+        typer.Option(metavar="PATH", help="Plot to a new .html file, or to report.html in a folder."),
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -47,13 +47,17 @@ def calibrate(
     from cosim.calibration import fit
     from cosim.calibration.record import read_record
 
-    page = None if out is None else _new_page(out)
-    options = _series_options(overrides(assignments, {"column": actual}))
-    calibration = fit.calibrate(read_record(file, forecast, _capacity(capacity), kind and kind.value, options))
+    page = None if out is None else new_page(out)
+    options = series_options(overrides(assignments, {"column": actual}), lambda key: f"--set {key}")
+    calibration = fit.calibrate(read_record(file, forecast, _capacity(capacity), kind, options))
     for note in calibration.notes:
         print_note(f"note: {note}")
     if page is not None:
-        _write_page(calibration, file.name, page)
+        from cosim.calibration.page import calibration_page
+
+        with writing(page):
+            calibration_page(calibration, file.name).write(page)
+        print_note(f"Plots: {page}")
     if as_json:
         print_json(_as_json(calibration))
         return
@@ -72,44 +76,6 @@ def _capacity(text: str | None) -> float | str | None:
     if not (math.isfinite(number) and number > 0):
         raise InputError(Finding("--capacity", f"{text} is not above 0", "Give a number or a column's name."))
     return number
-
-
-def _series_options(values: dict[str, Any]) -> "SeriesOptions":
-    from pydantic import ValidationError
-
-    from scenarios.settings.series import SeriesOptions
-
-    where = {key.removeprefix("where."): str(values.pop(key)) for key in list(values) if key.startswith("where.")}
-    try:
-        return SeriesOptions.model_validate({"where": where} | values)
-    except ValidationError as error:
-        findings = []
-        for problem in error.errors():
-            key = str(problem["loc"][0])
-            if problem["type"] == "extra_forbidden":
-                findings.append(Finding(f"--set {key}", "Unknown key", suggest(key, SeriesOptions.model_fields)))
-            else:
-                findings.append(Finding(f"--set {key}", problem["msg"].removeprefix("Value error, ")))
-        raise InputError(*findings) from None
-
-
-def _new_page(out: Path) -> Path:
-    path = out if out.suffix.lower() in (".html", ".htm") else out / "report.html"
-    if path.exists():
-        raise InputError(Finding(str(path), "This file exists", "Remove it, or give --out a new name."))
-    return path
-
-
-def _write_page(calibration: "Calibration", name: str, path: Path) -> None:
-    from cosim.calibration.page import calibration_page
-
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        calibration_page(calibration, name).write(path)
-    except OSError as error:
-        problem = f"The page cannot be written ({error.strerror})"
-        raise InputError(Finding(str(path), problem, "Give --out a place that you can write to.")) from error
-    print_note(f"Plots: {path}")
 
 
 def _as_json(calibration: "Calibration") -> dict[str, Any]:

@@ -5,11 +5,15 @@ import sys
 
 import typer
 
+from cosim.cli.calibrate import calibrate
 from cosim.cli.check import check
 from cosim.cli.init import init
 from cosim.cli.output import print_error
+from cosim.cli.plan import plan
+from cosim.cli.report import report
 from cosim.cli.run import run
 from cosim.cli.scenarios import scenarios
+from cosim.cli.series import series
 from cosim.errors import RunError
 from scenarios.errors import InputError
 
@@ -33,9 +37,13 @@ def _root(version: bool = typer.Option(False, "--version", help="Print the versi
 
 # One line for each subcommand, in the order of the help text.
 app.command()(run)
+app.command()(report)
+app.command()(plan)
 app.command()(init)
 app.command()(check)
 app.command()(scenarios)
+app.command()(series)
+app.command()(calibrate)
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from cosim.cli.destinations import new_page, writing
 from cosim.cli.output import print_text
 from scenarios.errors import Finding, InputError
 
@@ -34,20 +35,11 @@ def report(folders: FoldersArgument, out: PageOption = None) -> None:
             runs.append(open_run(folder))
         except InputError as error:
             findings += error.findings
-    if out is None:
-        path = folders[0] / "report.html" if len(folders) == 1 else _fresh_page()
-    else:
-        path = out if out.suffix.lower() in (".html", ".htm") and not out.is_dir() else out / "report.html"
-    try:
-        if out is not None and path.exists():
-            findings.append(Finding(str(path), "This file exists", "Remove it, or give --out a new name."))
-        if findings:
-            raise InputError(*findings)
-        path.parent.mkdir(parents=True, exist_ok=True)
+    if findings:
+        raise InputError(*findings)
+    path = new_page(out) if out else folders[0] / "report.html" if len(folders) == 1 else _fresh_page()
+    with writing(path):
         write_report(runs, path)
-    except OSError as error:
-        message = f"The report cannot be written ({error.strerror})"
-        raise InputError(Finding(str(path), message, "Give --out a place that you can write to.")) from error
     print_text(str(path))
 
 

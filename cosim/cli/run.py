@@ -1,22 +1,19 @@
 """`cosim run`: one scenario in closed loop."""
 
 import os
-import re
 import shlex
-import signal
 import sys
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout, suppress
-from itertools import count
+from contextlib import redirect_stdout, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from cosim.cli import options
+from cosim.cli.destinations import result_folder
 from cosim.cli.output import print_json, print_note, print_table, print_text, progress_bar
-from cosim.errors import RunError
+from cosim.cli.stopping import stoppable
 from cosim.loop.pacing import Pacer
 from scenarios.errors import Finding, InputError
 
@@ -57,65 +54,38 @@ def run(
     if resume and out is None:
         if scenario is None:
             raise InputError(Finding("--resume", "No run folder is given", "Write cosim run --resume DIR."))
-        scenario, out = None, Path(scenario)
+        out, scenario = Path(scenario), None
 
-    from scenarios.scenario import load_scenario
+    from scenarios.scenario import Scenario, load_scenario
     from simulators.agent.agent import controller_name
 
-    if out is not None and resume:
-        source = scenario
-        label = f"Resuming {out}"
-        controller = controller or changes.get("control.controller")
-    else:
-        loaded = load_scenario(scenario or options.DEFAULT_SCENARIO, changes)
-        source, changes = loaded, {}  # type: ignore[assignment]
-        for note in loaded.notes:
+    source: Scenario | str | None = scenario
+    label = f"Resuming {out}"
+    if not resume:
+        source, changes = load_scenario(scenario or options.DEFAULT_SCENARIO, changes), {}
+        for note in source.notes:
             print_note(f"note: {note}")
-        label = f"{loaded.settings.name}-{controller_name(controller or loaded.settings.control.controller)}"
+        label = f"{source.settings.name}-{controller_name(controller or source.settings.control.controller)}"
 
     from cosim.loop.running import run as run_scenario
 
     if pacer is not None:
         _obey_keyboard(pacer)
-    with _run_folder(out, label) as folder, redirect_stdout(sys.stderr), progress_bar(label) as progress:
+    with (
+        result_folder(out, label) as folder,
+        stoppable(lambda: _stopped(folder)),
+        redirect_stdout(sys.stderr),
+        progress_bar(label) as progress,
+    ):
         result = run_scenario(
             source, controller, overrides=changes, out=folder, speed=pacer, resume=resume, progress=progress
         )
     _show(result, folder, as_json)
 
 
-@contextmanager
-def _run_folder(out: Path | None, label: str) -> Iterator[Path]:
-    """Gives the folder, and says how to go on if the run is stopped."""
-    folder = out or _fresh_folder(label)
-    on_main_thread = threading.current_thread() is threading.main_thread()
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler) if on_main_thread else None
-    try:
-        yield folder
-    except KeyboardInterrupt:
-        advice = f" To finish it: cosim run --resume {shlex.quote(str(folder))}"
-        raise RunError(f"The run was stopped.{advice * (folder / 'summary.json').exists()}") from None
-    finally:
-        if before is not None:
-            signal.signal(signal.SIGTERM, before)
-        if out is None:
-            with suppress(OSError):
-                folder.rmdir()  # Only if nothing was written.
-
-
-def _fresh_folder(label: str) -> Path:
-    name = re.sub(r"[^\w-]+", "-", label).strip("-")[:100]
-    for number in count(1):
-        folder = Path("runs", name if number == 1 else f"{name}-{number}")
-        try:
-            folder.mkdir(parents=True)
-        except OSError as error:
-            if not os.path.lexists(folder):
-                message = f"This folder cannot be made ({error.strerror})"
-                raise InputError(Finding(str(folder), message, "Give another with --out.")) from None
-        else:
-            break
-    return folder
+def _stopped(folder: Path) -> str:
+    advice = f" To finish it: cosim run --resume {shlex.quote(str(folder))}"
+    return f"The run was stopped.{advice * (folder / 'summary.json').exists()}"
 
 
 def _obey_keyboard(pacer: Pacer) -> None:

@@ -14,9 +14,9 @@ from cosim.results.run import Run
 from scenarios.clock import Clock
 from scenarios.errors import Finding, InputError
 from scenarios.scenario import Scenario
-from scenarios.settings.events import Event, check_events
+from scenarios.settings.events import Event
 from simulators.agent.agent import setup_of
-from simulators.agent.checks import checked_command, checked_plan
+from simulators.agent.checks import checked_command, checked_dispatch
 from simulators.forecast.weather import Truth
 from simulators.messages import Dispatch, FieldState, GridState, Injection, Order
 
@@ -52,6 +52,7 @@ class Loop:
         self.plan: Plan | None = None
         """The plan in force."""
         self._perfect = perfect
+        self._present: tuple[Dispatch, Present] | None = None
         self._world = SteppedWorld(scenario, perfect)
         self._close = weakref.finalize(self, self._world.close)
 
@@ -98,17 +99,12 @@ class Loop:
         ]
 
     def submit(self, dispatch: Dispatch) -> None:
-        """Hand in what an `Agent` decided, or a dispatch of an earlier run. Raises InputError if it is unfit."""
+        """Hand in what an `Agent` decided, or a dispatch of an earlier run. May raise InputError."""
         self._check_running()
-        network = self.scenario.network
         if dispatch.plan is not None and not self.plan_due:
             raise InputError(Finding("plan", "No plan is due", "Hand it in before the first step of a day."))
-        if findings := check_events([item.event for item in dispatch.injections], network, "event"):
-            raise InputError(*findings)
-        orders = tuple(replace(o, command=checked_command(o.command, network)) for o in dispatch.orders)
-        plan = checked_plan(dispatch.plan, network)
-        self.pending = self.pending.then(replace(dispatch, plan=plan, orders=orders))
-        self.plan = plan or self.plan
+        self.pending = self.pending.then(checked_dispatch(dispatch, self.scenario.network))
+        self.plan = self.pending.plan or self.plan
 
     def submit_plan(self, plan: Plan | None) -> None:
         self.submit(Dispatch(self.step, plan))
@@ -127,12 +123,15 @@ class Loop:
         """Carry out one plant step."""
         self._check_running()
         world, observation = self._world, self._world.observation
-        world.advance(self.pending)
-        assert world.grid.state is not None
-        self.recorder.add(
-            self.pending, world.field.state, world.grid.state, observation.forecast, observation.day_ahead
-        )
-        self.pending = Dispatch(self.step + 1)
+        try:
+            world.advance(self.pending)
+            assert world.grid.state is not None
+            forecasts = observation.forecast, observation.day_ahead
+            self.recorder.add(self.pending, world.field.state, world.grid.state, *forecasts)
+            self.pending = Dispatch(self.step + 1)
+        except BaseException:
+            self.close()  # Half a step cannot be taken up again; `rewound` still works.
+            raise
         if self.plan_due:
             self.plan = None
 
@@ -157,13 +156,14 @@ class Loop:
 
         It shows at once what became of pending orders and injections (see `field.log`), and changes nothing.
         """
-        grid = self._world.grid
-        field = self._world.field.peek(
-            self.step, self.pending, grid.state and grid.state.flow.loading_percent
-        )
-        state = grid.plant.what_if(self._last_truth(), field)
-        state = replace(state, devices=replace(state.devices, storage_mwh=grid.plant.stored_mwh))
-        return Present(state, field, grid.meters.peek(self.step, state, field))
+        if self._present is None or self._present[0] is not self.pending:
+            grid = self._world.grid
+            loading_percent = None if grid.state is None else grid.state.flow.loading_percent
+            field = self._world.field.peek(self.step, self.pending, loading_percent)
+            state = grid.plant.what_if(self._last_truth(), field)
+            state = replace(state, devices=replace(state.devices, storage_mwh=grid.plant.stored_mwh))
+            self._present = self.pending, Present(state, field, grid.meters.peek(self.step, state, field))
+        return self._present[1]
 
     def replay(
         self,
@@ -173,7 +173,7 @@ class Loop:
     ) -> None:
         """Repeat the dispatches of an earlier run, up to the start of step `until` or else to the end.
 
-        One for that very step becomes pending. `rehearse`, as of an `Agent`, is shown each that is carried out.
+        One for that very step becomes pending. `rehearse`, as of an `Agent`, sees each that is done.
         """
         by_step = {dispatch.step: dispatch for dispatch in dispatches}
         while not self.done:

@@ -11,7 +11,7 @@ SLOWEST, FASTEST = 1e-3, 1e9
 
 
 class Pacer:
-    """A clock in simulated seconds that runs at `speed` times real time. Any thread may pause or change it."""
+    """A clock in simulated seconds that runs at `speed` times real time. Any thread may change it."""
 
     def __init__(self, speed: float, now: Callable[[], float] = time.monotonic) -> None:
         self._now, self._changed = now, threading.Condition()

@@ -36,7 +36,7 @@ def run(
 ) -> Run:
     """Run a scenario in closed loop, and return its tables and KPIs.
 
-    `controller` is a built-in name, `file.py:Class`, a `Controller` subclass or an instance of one. With `out`
+    `controller` is a built-in name, `file.py:Class`, or a `Controller` subclass or instance. With `out`
     the run folder and its report are written there; `resume` finishes the incomplete run in that folder.
     `progress` is called with the plant steps done and their total.
     """
@@ -61,7 +61,7 @@ def run(
     else:
         loaded = scenario
     if earlier is not None:
-        controller = _same_run(earlier, loaded, controller)
+        controller = _same_run(earlier, loaded, controller or changes.get("control.controller"))
         if earlier.complete:
             write_run_report(earlier)
             return earlier
@@ -121,7 +121,7 @@ def _finish(
             loop.submit(agent.plan(loop.step, loop.observation))
         keep_pace()
         if loop.command_due:
-            loop.submit(agent.command(loop.step, loop.observation, pacer and pacer.speed))
+            loop.submit(agent.command(loop.step, loop.observation, pacer.speed if pacer else None))
         loop.advance()
         if store is not None:
             store.save(at_once=pacer is not None)
@@ -143,6 +143,7 @@ def _same_run(earlier: Run, scenario: Scenario, controller: ControllerLike | Non
         findings.append(Finding(place, f"This run had the controller {name}", "Resume it with the same one."))
     before, now = (stored_settings(s).model_dump(mode="json") for s in (earlier.settings, scenario.settings))
     now["control"]["controller"] = before["control"]["controller"]
+    before["network"], now["network"] = earlier.network, scenario.network
     if changed := [key for key in before if before[key] != now[key]]:
         message = f"This run had other settings for {', '.join(changed)}"
         findings.append(Finding(place, message, "Resume it with the folder alone, or start a new run."))

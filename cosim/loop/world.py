@@ -5,7 +5,7 @@ stay outside it, and nothing moves between two calls.
 """
 
 import asyncio
-from collections.abc import Coroutine, Generator
+from collections.abc import Coroutine
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
@@ -33,7 +33,7 @@ _SIMULATORS: Any = {
 class WaitingAgentSimulator(AgentSimulator):
     """Its core is the `SteppedWorld`, which gets each decision from outside."""
 
-    def step(self, time: int, inputs: Any, max_advance: int) -> Generator[Any, Dispatch, int]:
+    def step(self, time: int, inputs: Any, max_advance: int) -> Any:
         self.outputs = {"dispatch": (yield self.core.ask(self.observe(time, inputs)))}
         return time + 1
 
@@ -80,10 +80,11 @@ class SteppedWorld:
 
     async def _start(self, scenario: Scenario, perfect: bool) -> None:
         world = self._world = AsyncWorld(_SIMULATORS, skip_greetings=True, configure_logging=False)
-        weather = await (await world.start("forecast", scenario=scenario, perfect=perfect)).Weather()
-        agent = await (await world.start("agent", scenario=scenario, core=self)).Agent()
-        field = await (await world.start("field", scenario=scenario, core=self.field)).Field()
-        grid = await (await world.start("grid", scenario=scenario, core=self.grid)).Grid()
+        given: Any = {"scenario": scenario, "json": False}
+        weather = await (await world.start("forecast", perfect=perfect, **given)).Weather()
+        agent = await (await world.start("agent", core=self, **given)).Agent()
+        field = await (await world.start("field", core=self.field, **given)).Field()
+        grid = await (await world.start("grid", core=self.grid, **given)).Grid()
         world.connect(weather, agent, "intraday", "day_ahead")
         world.connect(weather, grid, "truth")
         world.connect(agent, field, "dispatch")

@@ -57,7 +57,7 @@ def step_figures(
 
 
 def balance_index(network: Network, transformer_p_mw: Floats) -> float:
-    """Luo et al., eqs. 19-22: the mean over substations of the norm of (P / rating - its substation's mean)."""
+    """Luo et al., eqs. 19-22: the norm of P / rating about its mean, averaged over the substations."""
     shares = np.nan_to_num(transformer_p_mw) / [unit.sn_mva for unit in network.transformers]
     groups = [shares[list(members)] for members in network.substations.values()]
     return float(sum(np.linalg.norm(group - group.mean()) for group in groups) / max(len(groups), 1))

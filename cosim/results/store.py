@@ -28,7 +28,7 @@ _FILES = (*(f"{table}.csv" for table in COLUMNS), JOURNAL_FILE)
 
 
 class Store:
-    """Holds the folder from its creation to `close`. To `resume`, replay the stored steps and call `take_up`."""
+    """Holds the folder until `close`. To `resume`, replay the stored steps and call `take_up`."""
 
     def __init__(self, folder: Path, recorder: Recorder, resume: bool = False) -> None:
         self.folder, self._recorder = folder, recorder

@@ -125,8 +125,8 @@ class Topology:
 
     def _find_infeeds(self) -> tuple[Infeed, ...]:
         net = self.network
-        devices = (*net.loads, *net.generators, *net.storages, *net.svcs, *net.shunts)
-        busy = {int(self.node[net.bus_index[device.bus]]) for device in devices}
+        kinds = net.loads, net.generators, net.storages, net.svcs, net.shunts
+        busy = {int(self.node[net.bus_index[device.bus]]) for kind in kinds for device in kind}
         busy.update(self.ends[self.link_branch].ravel().tolist())
         infeeds = []
         for index, (source, node) in enumerate(zip(net.sources, self.source_node.tolist(), strict=True)):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 
 def anchor(text: str, folder: Path) -> Path:
-    """The path `text`, starting at `folder` if it is relative. `~` and Windows' backslashes are understood."""
+    """The path `text`, from `folder` if it is relative. `~` and Windows' backslashes are understood."""
     path = folder / os.path.expanduser(text)
     return path if exists(path) else folder / os.path.expanduser(text.replace("\\", "/"))
 

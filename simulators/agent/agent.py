@@ -7,6 +7,7 @@ from controllers.registry import BUILT_IN, controller_class
 from scenarios.clock import Clock
 from scenarios.errors import Finding, InputError
 from scenarios.scenario import Scenario
+from simulators.agent.checks import checked_command
 from simulators.agent.hosting import Answer, Factory, Host, LocalHost, Stage, describe
 from simulators.agent.process import ProcessHost
 from simulators.messages import Decision, Dispatch, LogEntry, Order
@@ -59,10 +60,11 @@ class Agent:
     def command(self, step: int, observation: Observation, speed: float | None = None) -> Dispatch:
         answer = self._host.ask("step", observation, self._deadline_seconds("step", speed))
         if isinstance(answer.value, Command):
-            order = Order(answer.value, self.name)
+            order, consequence = Order(answer.value, self.name), ""
         else:
-            order = Order(self._fallback(observation), FALLBACK)
-        return Dispatch(step, orders=(order,)).then(self._account(step, "step", answer, "The fallback acted"))
+            command, consequence = self._fallback(observation)
+            order = Order(command, FALLBACK)
+        return Dispatch(step, orders=(order,)).then(self._account(step, "step", answer, consequence))
 
     def rehearse(self, past: Dispatch, observation: Observation) -> None:
         """Put the controller through a past step again, so that it comes to remember what it did then."""
@@ -89,10 +91,14 @@ class Agent:
         entry = LogEntry(FALLBACK, "", f"The controller's {stage} {answer.failure}. {consequence}")
         return Dispatch(step, decisions=(decision,), log=(entry,) if answer.failure else ())
 
-    def _fallback(self, observation: Observation) -> Command:
+    def _fallback(self, observation: Observation) -> tuple[Command, str]:
         from controllers.fallback import fallback
 
-        return fallback(self._setup, observation, self._today)
+        try:
+            command = checked_command(fallback(self._setup, observation, self._today), self._setup.network)
+        except Exception as error:  # It follows a plan that a failing controller made.
+            return Command(), f"The fallback {describe(error)}, so all set-points were cleared"
+        return command, "The fallback acted"
 
 
 def _host(controller: ControllerLike, setup: Setup) -> Host:

@@ -12,9 +12,10 @@ import numpy as np
 from controllers.contract import Certificate, Command, Plan
 from scenarios.errors import Finding, InputError, suggest
 from scenarios.network.model import Network
-from simulators.messages import from_json, to_json
+from scenarios.settings.events import check_events
+from simulators.messages import Dispatch, from_json, to_json
 
-_COMMAND_ELEMENTS = {
+COMMAND_ELEMENTS = {
     "switches": "switches",
     "storage_mw": "storages",
     "demand_shift_mw": "loads",
@@ -23,7 +24,7 @@ _COMMAND_ELEMENTS = {
     "generator_q_mvar": "generators",
     "svc_q_mvar": "svcs",
 }
-_PLAN_ELEMENTS = {
+PLAN_ELEMENTS = {
     "switch_closed": "switches",
     "storage_mw": "storages",
     "storage_mwh": "storages",
@@ -36,6 +37,13 @@ _PLAN_ELEMENTS = {
 _MOST_FINDINGS = 20
 
 
+def checked_dispatch(dispatch: Dispatch, network: Network) -> Dispatch:
+    if findings := check_events([item.event for item in dispatch.injections], network, "event"):
+        raise InputError(*findings)
+    orders = (replace(order, command=checked_command(order.command, network)) for order in dispatch.orders)
+    return replace(dispatch, plan=checked_plan(dispatch.plan, network), orders=tuple(orders))
+
+
 def checked_command(command: object, network: Network) -> Command:
     """A copy of plain values, which its sender can no longer change. Raises InputError."""
     if not isinstance(command, Command):
@@ -46,7 +54,7 @@ def checked_command(command: object, network: Network) -> Command:
         if not isinstance(values, Mapping):
             findings.append(Finding(key, f"{_shown(values)} is not a mapping of names to values"))
             continue
-        part, kind = dict[str, Any](), _COMMAND_ELEMENTS[key]
+        part, kind = dict[str, Any](), COMMAND_ELEMENTS[key]
         names = dict.fromkeys(element.name for element in getattr(network, kind)) if values else {}
         for name, value in values.items():
             if len(findings) >= _MOST_FINDINGS:
@@ -90,7 +98,7 @@ def checked_plan(plan: object, network: Network) -> Plan | None:
     if not isinstance(plan.step_minutes, Integral) or not 0 < int(plan.step_minutes) <= 1500:
         findings.append(Finding("step_minutes", "This is not a whole number from 1 to 1500"))
     arrays: dict[str, Any] = {}
-    for key, kind in _PLAN_ELEMENTS.items():
+    for key, kind in PLAN_ELEMENTS.items():
         if getattr(plan, key) is None and key != "switch_closed":
             continue
         array, count = _table(getattr(plan, key)), len(getattr(network, kind))

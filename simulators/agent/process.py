@@ -16,7 +16,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
-from controllers.contract import Observation, Setup
+from controllers.contract import Controller, Observation, Setup
 from controllers.registry import create_controller
 from scenarios.errors import Finding, InputError
 from simulators.agent.hosting import Answer, Stage, call, describe
@@ -97,6 +97,7 @@ class _Child:
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, cwd=folder
         )
         self._busy = False
+        assert self._process.stdout is not None
         self._replies = _listen(self._process.stdout, lambda: None)
 
     def exchange(self, request: object, seconds: float | None) -> Any:
@@ -151,16 +152,21 @@ def serve() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     if (request := requests.get()) is _ENDED:
-        return None
+        return
     spec, setup, sys.path[:] = request
     with suppress(BrokenPipeError):
-        try:
-            controller = create_controller(spec, setup)
-        except InputError as error:
-            return _send(replies, InputError(*error.findings))
-        except (Exception, SystemExit) as error:
-            finding = Finding(spec, f"Creating the controller {describe(error)}", "Correct its __init__.")
-            return _send(replies, InputError(finding))
-        _send(replies, None)
-        while (request := requests.get()) is not _ENDED:
-            _send(replies, call(controller, setup.network, *request))
+        made = _create(spec, setup)
+        _send(replies, made if isinstance(made, InputError) else None)
+        while isinstance(made, Controller) and (request := requests.get()) is not _ENDED:
+            _send(replies, call(made, setup.network, *request))
+
+
+def _create(spec: str, setup: Setup) -> Controller | InputError:
+    try:
+        return create_controller(spec, setup)
+    except InputError as error:
+        return InputError(*error.findings)
+    except (Exception, SystemExit) as error:
+        return InputError(
+            Finding(spec, f"Creating the controller {describe(error)}", "Correct its __init__.")
+        )

@@ -194,7 +194,7 @@ class Field:
         gear, factor = self._gear, np.ones(len(self._network.loads))
         for occurrence in self._events("load_step"):
             struck = [occurrence.element in ("", load.name) for load in self._network.loads]
-            factor[struck] *= occurrence.event.factor
+            factor[struck] *= occurrence.event.factor or 0.0
         return FieldState(
             switch_closed=read_only(gear.closed),
             load_factor=factor,

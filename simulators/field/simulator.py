@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from scenarios.scenario import Scenario
+from simulators.agent.checks import checked_dispatch
 from simulators.field.field import Field
 from simulators.messages import Dispatch, GridState
 from simulators.shell import Shell
@@ -21,5 +22,7 @@ class FieldSimulator(Shell):
         received = self.received(inputs)
         loading_percent = None if received["state"] is None else received["state"].flow.loading_percent
         dispatch = received["dispatch"] or Dispatch(time)
+        if self.json:  # It may come from anyone's simulator.
+            dispatch = checked_dispatch(dispatch, self.scenario.network)
         self.outputs = {"field": self.core.step(time, dispatch, loading_percent)}
         return time + 1

@@ -90,7 +90,7 @@ class Switchgear:
         return ", ".join(f"{'close' if target[index[name]] else 'open'} {name}" for name in moves)
 
     def _back_fed(self, topology: Topology, target: Bools) -> list[str]:
-        """The faulted lines with an open breaker that `target` feeds from the far end, where there is none."""
+        """The tripped, faulted lines that `target` feeds from the far end, which has no breaker."""
         faults = sorted(self.faults & self.outages)
         if not faults:
             return []

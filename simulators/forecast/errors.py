@@ -152,7 +152,7 @@ class _Cases:
         gain = 1.0
         for _ in range(8):
             squares = np.clip(gain * errors, self.lowest, self.highest) ** 2
-            reached = max(np.mean(squares @ weights), 1e-100)
+            reached = max(float(np.mean(squares @ weights)), 1e-100)
             if abs(reached / target - 1) < 0.005 or gain == _MOST_GAIN:
                 break
             gain = min(gain * (target / reached) ** 0.6, _MOST_GAIN)

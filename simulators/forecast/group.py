@@ -122,7 +122,9 @@ class Group:
             quantiles = about_mean * np.divide(worst, mean, out=np.ones_like(worst), where=mean > 0)
         else:
             quantiles = about_mean + worst - mean
-        return np.clip(quantiles, source.floor, highest if source.below_typical else source.ceiling)
+        return np.asarray(
+            np.clip(quantiles, source.floor, highest if source.below_typical else source.ceiling)
+        )
 
     def _smart_persistence(self, window: Window, issue: int) -> Floats:
         source = self._source

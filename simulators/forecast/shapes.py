@@ -4,6 +4,7 @@ import csv
 from datetime import datetime, timedelta, tzinfo
 from functools import cache, lru_cache
 from importlib.metadata import distribution
+from pathlib import Path
 
 import numpy as np
 
@@ -68,7 +69,7 @@ def _standard_weeks(code: str) -> dict[str, Floats]:
     """
     table = distribution("demandlib").locate_file("demandlib/bdew/bdew_data/selp_series.csv")
     weeks: dict[str, Floats] = {}
-    for row in csv.DictReader(table.read_text(encoding="utf-8").splitlines()):
+    for row in csv.DictReader(Path(str(table)).read_text(encoding="utf-8").splitlines()):
         stamp = datetime.fromisoformat(row[""])
         week = weeks.setdefault(row["period"], np.zeros((7, 96)))
         week[int(row["weekday"]) - 1, 4 * stamp.hour + stamp.minute // 15] = float(row[code])

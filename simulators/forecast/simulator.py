@@ -1,45 +1,28 @@
-"""The mosaik shell round `Weather`. One mosaik tick is one plant step."""
+"""The weather as a mosaik simulator."""
 
-from typing import Any
-
-import mosaik_api_v3
-from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData, OutputRequest
+from collections.abc import Mapping
+from typing import Any, ClassVar
 
 from scenarios.scenario import Scenario
 from simulators.forecast.weather import Weather
-
-_ENTITY = "weather"
-_META: Meta = {
-    "api_version": "3.0",
-    "type": "time-based",
-    "models": {"Weather": {"public": True, "params": [], "attrs": ["truth", "intraday", "day_ahead"]}},
-}
+from simulators.shell import Shell
 
 
-class ForecastSimulator(mosaik_api_v3.Simulator):
-    """Gives the `truth` of each step, and the latest `intraday` and `day_ahead` forecasts."""
+class ForecastSimulator(Shell):
+    """Gives the `truth` of each step and the latest forecasts, which have no error with `perfect=True`."""
 
-    def __init__(self) -> None:
-        super().__init__(_META)
-        self._outputs: dict[str, object] = {}
+    MODEL = "Weather"
+    INPUTS: ClassVar = {}
+    OUTPUTS = ("truth", "intraday", "day_ahead")
 
-    def init(  # type: ignore[override]
-        self, sid: str, time_resolution: float = 1.0, *, scenario: Scenario, perfect: bool = False
-    ) -> Meta:
-        self._weather = Weather(scenario, perfect)
-        return self.meta
+    def build(self, scenario: Scenario, options: Mapping[str, Any]) -> Weather:
+        return Weather(scenario, options.get("perfect", False))
 
-    def create(self, num: int, model: str, **model_params: Any) -> list[CreateResult]:
-        return [{"eid": _ENTITY, "type": model}]
-
-    def step(self, time: int, inputs: InputData, max_advance: int) -> int:
-        weather = self._weather
-        self._outputs["truth"] = weather.truth(time)
+    def step(self, time: int, inputs: Any, max_advance: int) -> int:
+        weather: Weather = self.core
+        self.outputs["truth"] = weather.truth(time)
         if weather.clock.is_control_step(time):
-            self._outputs["intraday"] = weather.intraday(time)
+            self.outputs["intraday"] = weather.intraday(time)
         if weather.clock.is_plan_step(time):
-            self._outputs["day_ahead"] = weather.day_ahead(time)
+            self.outputs["day_ahead"] = weather.day_ahead(time)
         return time + 1
-
-    def get_data(self, outputs: OutputRequest) -> OutputData:
-        return {_ENTITY: {name: self._outputs[name] for name in outputs.get(_ENTITY, [])}}

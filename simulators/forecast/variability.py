@@ -70,4 +70,4 @@ def _wind_power(mean_m_per_s: float, noise: Noise, day: int, days: int) -> Float
 
 def _demand_factor(noise: Noise, day: int, days: int) -> Floats:
     drift, jitter = noise.draw(_DEMAND_DRIFT, day, days), noise.draw(_DEMAND_JITTER, day, days)
-    return 1 + _DRIFT_SHARE * drift + _JITTER_SHARE * jitter
+    return np.asarray(1 + _DRIFT_SHARE * drift + _JITTER_SHARE * jitter)

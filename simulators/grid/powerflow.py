@@ -4,8 +4,10 @@ A recycled call spends most of its time building Jacobians and result tables. So
 point that is already close, and asked for voltages only; the flows follow from its admittance matrices.
 """
 
+import copy
 import math
 import warnings
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -30,7 +32,7 @@ class PowerFlow:
     def __init__(self, network: Network) -> None:
         self._network = network
         self._layout = Layout.of(network)
-        self._net = _plant_net(network)
+        self._net = copy.deepcopy(_plant_net(network))
         self._state: tuple[bytes, frozenset[str]] | None = None
         self._model: _Model | None = None
         self._source_bus = [network.bus_index[source.bus] for source in network.sources]
@@ -80,6 +82,7 @@ class PowerFlow:
         return Flow(False, buses, branches, branches, branches, branches, sources, sources)
 
 
+@lru_cache(maxsize=2)  # Building a net takes far longer than copying one.
 def _plant_net(network: Network) -> Any:
     """The network with one load at each bus in place of its devices. Its base is 1 MVA, so pu are MVA."""
     net = to_pandapower(network)

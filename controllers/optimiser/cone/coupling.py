@@ -98,7 +98,7 @@ def switch_operations(problem: Problem, program: Program, closed: Linear, fixed:
 
 
 def transformer_balance(model: NetworkModel, balance: Balance) -> None:
-    """Luo, eqs. 19-22:  B >= || R - mean(R) || in each substation, R being a lossless flow over the rating."""
+    """Luo, eqs. 19-22:  B >= || R - mean(R) || in each substation, with R = lossless flow / rating."""
     layout, program, periods = model.layout, model.program, model.problem.periods
     demand = balance.demand_mw[layout.node_period, layout.node]
     flow = program.variables(layout.edge_cell)
@@ -137,7 +137,7 @@ def balance_effect(problem: Problem) -> Floats:
 class Prices:
     """Lever prices (period x lever, per MWh) that stand in for the constraints between periods.
 
-    For any multipliers, `constant` plus the cells' least costs at these prices bounds the true cost from below.
+    For any multipliers, `constant` plus the cells' least costs at these prices is a lower bound.
     """
 
     lever: Floats

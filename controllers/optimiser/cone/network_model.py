@@ -41,7 +41,7 @@ class NetworkModel:
 
     @cached_property
     def flow_ceiling(self) -> Floats:
-        """For each cell: twice all demand and generation together, which no edge carries at a usable voltage."""
+        """For each cell: twice all demand and generation, which no edge carries at a usable voltage."""
         layout, levers = self.layout, self.problem.levers
         at = layout.lever_period, layout.lever
         demand = abs(self.problem.demand[layout.node_period, layout.node]) + abs(self.circuit.y[layout.node])
@@ -96,7 +96,8 @@ class NetworkModel:
     def bus_injection(self) -> None:
         """Li, eq. 19, with W + jT = V_i conj(V_j) and y = g + jb = 1 / z:
 
-        P = g (U_i - W) - b T,    Q = -b (U_i - W) - g T,    l = |y|^2 (U_i + U_j - 2 W),    U_i U_j >= W^2 + T^2
+        P = g (U_i - W) - b T,    Q = -b (U_i - W) - g T,
+        l = |y|^2 (U_i + U_j - 2 W),    U_i U_j >= W^2 + T^2
 
         A wire has no admittance to state this with, so there the two variables are P and Q themselves.
         """
@@ -227,7 +228,7 @@ class NetworkModel:
         program.at_most(down - w, held)
         program.at_most(w - down, 1.0 * (start >= 0) - held)
         parents = down.summed(stop, count) + (w - down).summed(start, count)
-        program.equal(parents, 1 - np.bincount(start[held & (start >= 0)], minlength=count))
+        program.equal(parents, 1.0 - np.bincount(start[held & (start >= 0)], minlength=count))
         most = float(circuit.zone_count)
         program.at_most(flow - most * down)
         program.at_most(-flow - most * (w - down), most * held)
@@ -252,4 +253,4 @@ class NetworkModel:
     def cone_slack_mw(self, x: Floats) -> Floats:
         """For each edge: the apparent power lost beyond what its flow explains."""
         explained = (self.p.value(x) ** 2 + self.q.value(x) ** 2) / self.v_inner.value(x).clip(1e-9)
-        return abs(self.z) * abs(self.burnt.value(x) - explained)
+        return np.asarray(abs(self.z) * abs(self.burnt.value(x) - explained))

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.sparse import csc_array
 
 from scenarios.arrays import Bools, Floats, Ints
@@ -137,16 +136,16 @@ class Program:
         self.binary = np.concatenate([self.binary, np.full(len(cells), binary)])
         return Linear.of(columns)
 
-    def equal(self, left: Linear, right: ArrayLike = 0.0) -> slice:
+    def equal(self, left: Linear, right: Floats | Bools | float = 0.0) -> slice:
         """Returns where the duals of these equations will be."""
         first = sum(rows.left.size for rows in self.equations)
         self.equations.append(Rows(left, np.zeros(left.size) + right))
         return slice(first, first + left.size)
 
-    def at_most(self, left: Linear, right: ArrayLike = 0.0) -> None:
+    def at_most(self, left: Linear, right: Floats | Bools | float = 0.0) -> None:
         self.inequalities.append(Rows(left, np.zeros(left.size) + right))
 
-    def between(self, values: Linear, lower: ArrayLike, upper: ArrayLike) -> None:
+    def between(self, values: Linear, lower: Floats | Bools | float, upper: Floats | Bools | float) -> None:
         """A range without width becomes an equation, which interior-point methods need."""
         low, high = np.zeros(values.size) + lower, np.zeros(values.size) + upper
         pinned = high - low < 1e-9

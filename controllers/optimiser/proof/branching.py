@@ -24,7 +24,9 @@ _PRECISION = 2e-6
 class Proof:
     """The best schedule so far, and the least bound of everything that has been ruled out."""
 
-    def __init__(self, problem: Problem, best: Schedule, gap: float, deadline: Deadline, brief: bool = False) -> None:
+    def __init__(
+        self, problem: Problem, best: Schedule, gap: float, deadline: Deadline, brief: bool = False
+    ) -> None:
         self.problem, self.best, self.gap, self.deadline = problem, best, max(gap, _PRECISION), deadline
         self.floor = np.inf
         self._provable = np.inf

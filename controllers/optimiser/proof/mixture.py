@@ -1,4 +1,4 @@
-"""The best *mixture* of some states in each period. Its multipliers are the prices that lift the bound most."""
+"""The best *mixture* of some states in each period. Its multipliers lift the bound most."""
 
 from dataclasses import dataclass
 

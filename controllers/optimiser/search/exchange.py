@@ -138,7 +138,7 @@ class Exchanger:
         def costs(states: Bools, area_of: Ints) -> Floats:
             operations = distances(self.circuit, states, neighbours).sum(axis=1)
             switching = self.problem.costs.switch_operation * operations + 1e15 * (operations > allowance)
-            return self._running_cost(area_of, periods) + switching
+            return np.asarray(self._running_cost(area_of, periods) + switching)
 
         def after(moves: list[_Move]) -> Bools:
             changed = tree.state.copy()

@@ -126,8 +126,8 @@ class _Linearised:
         cost = costs.loss_per_mwh * loss_mw(self.circuit, self.forest, self.flow)
         cost += costs.import_per_mwh * self.taken.real.clip(0) + cells.per_cell(self.price * self.start)
         hinge, step = self._hinge(), self.step
-        multiplier = dual_multiplier = np.zeros(len(cells))
-        of_hinge = None
+        multiplier: Floats = np.zeros(len(cells))
+        dual_multiplier, of_hinge = multiplier, None
         if hinge.cap.any():
             of_hinge = marginals(self.forest, self.flow, hinge.per_l, hinge.per_v, hinge.per_import)
             knapsack = _Knapsack(
@@ -229,11 +229,11 @@ class _Linearised:
             self.price * self.start + np.minimum(self.price * self.down, self.price * self.up)
         )
         free_ride += forest.tree_sum(self.per_v.clip(max=0) * self.v_max) + loss_price * shunt.real
-        return np.fmax(forest.tree_sum(each) - at_source + levers + at_head, free_ride)
+        return np.asarray(np.fmax(forest.tree_sum(each) - at_source + levers + at_head, free_ride))
 
 
 class _Knapsack:
-    """In each cell, minimise `slope . step + cap * max(0, excess + effect . step)` for steps in their range."""
+    """In each cell, minimise `slope . step + cap * max(0, excess + effect . step)` over the steps' range."""
 
     def __init__(
         self, cells: Cells, slope: Floats, effect: Floats, down: Floats, up: Floats, cap: Floats

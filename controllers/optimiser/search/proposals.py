@@ -19,7 +19,7 @@ _BEST_PER_PERIOD = 4
 
 def standing_still(problem: Problem) -> Bools:
     """The sequence that moves only what it must, or else the problem's hint."""
-    switching, sequence = problem.switching, []
+    switching, sequence = problem.switching, list[Bools]()
     for period, fixed in enumerate(switching.fixed):
         previous = sequence[-1] if sequence else switching.initial
         if period and np.array_equal(fixed, switching.fixed[period - 1]):

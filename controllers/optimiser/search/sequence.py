@@ -41,7 +41,7 @@ class Sequencer:
         return bool(np.isfinite(costs).sum(axis=0).max() ** 2 * layers <= _DENSE_PAIRS)
 
     def best(self, costs: Floats) -> tuple[Ints, float]:
-        """The optimal path and its cost. If none keeps the budget, a path of least operations at infinite cost."""
+        """The optimal path and its cost; if none keeps the budget, one of least operations at infinity."""
         usable = [np.flatnonzero(np.isfinite(column)) for column in costs.T]
         steps = [self.from_start[None, usable[0]]]
         steps += [distances(self.circuit, self.states[a], self.states[b]) for a, b in pairwise(usable)]
@@ -70,7 +70,7 @@ class Sequencer:
         return table[::-1].T if backwards else table.T
 
     def through(self, costs: Floats) -> tuple[Floats, Ints, float]:
-        """Lower bounds on the paths through each state and period and on all paths, and the path that sets them.
+        """Lower bounds on the paths through each state and period, the cheapest path, and a bound on all.
 
         Where the budget binds, a surcharge on each operation stands in for it.
         """
@@ -113,7 +113,7 @@ class Sequencer:
             arrived[wanted] = (value[before, None] + price * steps).min(axis=0, initial=np.inf)
             return arrived
         if self._faces is None:
-            return np.minimum(value, value.min() + price)
+            return np.asarray(np.minimum(value, value.min() + price))
         # Two spanning trees that differ in 2 k links are k exchanges apart, so follow exchanges one by one.
         value, moved, exchanges = value.copy(), before, 0
         at_face = np.full(self._faces.max() + 1, np.inf)
@@ -124,7 +124,7 @@ class Sequencer:
             offered = at_face.take(self._faces).min(axis=0) + 2 * price
             moved, exchanges = np.flatnonzero(offered < value), exchanges + 1
             value[moved] = offered[moved]
-        return np.minimum(value, ceiling)
+        return np.asarray(np.minimum(value, ceiling))
 
     @cached_property
     def _faces(self) -> Ints | None:

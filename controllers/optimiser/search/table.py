@@ -57,8 +57,9 @@ class Table:
     def price(self, pricer: Pricer, pairs: Bools, bound: bool = False) -> Priced:
         """Tables of cells, filled in for the marked states and periods."""
         used = self.cells_of(pairs)
-        priced = pricer.price(self.candidates.areas, *np.nonzero(used), bound)
-        tables = Priced(*np.zeros((2, *used.shape)), *np.zeros((2, *used.shape), dtype=bool))  # type: ignore[call-overload]
+        area, period = np.nonzero(used)
+        priced = pricer.price(self.candidates.areas, area, period, bound)
+        tables = Priced(*np.zeros((2, *used.shape)), *np.zeros((2, *used.shape), dtype=bool))
         for name, values in vars(priced).items():
             getattr(tables, name)[used] = values
         return tables

@@ -54,7 +54,7 @@ def _borrow_from_neighbours(points: Floats, ends: list[tuple[int, int]]) -> None
     for a, b in ends:
         neighbours[a].append(b)
         neighbours[b].append(a)
-    known = np.isfinite(points).all(axis=1)
+    known = np.asarray(np.isfinite(points).all(axis=1))
     queue = deque(np.flatnonzero(known).tolist())
     while queue:
         bus = queue.popleft()

@@ -157,7 +157,7 @@ def events(run: Run) -> list[Block]:
             routine.append((stamp(time), word, element, message))
         else:
             incidents.append((stamp(time), Status(word, EVENT_TONES.get(kind, "warning")), element, message))
-    headings = [Column("Time", unbroken=True), Column("Event", unbroken=True), "Element", "Detail"]
+    headings = Column("Time", unbroken=True), Column("Event", unbroken=True), "Element", "Detail"
     blocks: list[Block] = [Text("No refusal, fallback or field event.")]
     if incidents:
         blocks = [Table("Refusals, fallbacks and field events", headings, incidents)]

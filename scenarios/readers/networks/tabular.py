@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from scenarios.errors import Finding, InputError
 from scenarios.network.model import Bus, Generator, Line, Load, Network, Source, Storage, Switch, Transformer
@@ -117,7 +117,7 @@ def _open_tables(path: Path) -> tuple[dict[str, Table], list[Finding]]:
         found = [(file.stem, file, None) for file in files if not file.name.startswith((".", "~$"))]
     else:
         found = [(sheet, path, sheet) for sheet in sheet_names(path)]
-    tables, findings = {}, []
+    tables, findings = {}, list[Finding]()
     for name, required in _REQUIRED.items():
         matches = [(file, sheet) for title, file, sheet in found if title.strip().lower() == name]
         if len(matches) == 1:
@@ -203,7 +203,7 @@ def _switch_rows(sheet: _Sheet, names: list[str], all_switched: bool) -> Rows:
     levels = sheet.choices("switch_level", _LEVELS, "Write I or II, or nothing for no switch.")
     seen = set()
     for row, name in enumerate(names):
-        level = 2 if all_switched else levels[row]
+        level: Literal[1, 2] | None = 2 if all_switched else levels[row]
         if (level or not closed[row]) and name not in seen:
             seen.add(name)
             yield row, "switches", Switch(name, name, closed[row], level)

@@ -92,7 +92,9 @@ class Series:
         edges = 1 + offset - max(0, math.floor(offset)) + ratio * np.arange(count + 1)
 
         def totals(heights: Floats) -> Floats:
-            return np.diff(np.interp(edges, np.arange(len(heights) + 1), np.append(0, np.cumsum(heights))))
+            return np.asarray(
+                np.diff(np.interp(edges, np.arange(len(heights) + 1), np.append(0, np.cumsum(heights))))
+            )
 
         sums = np.where(totals(np.isnan(values) * 1.0) > 1e-9, np.nan, totals(np.nan_to_num(values)))
         return sums if self.unit in MWH_PER_UNIT else sums / ratio

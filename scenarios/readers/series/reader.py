@@ -226,7 +226,7 @@ def read_columns(
 ) -> list[Series]:
     """Several columns on one grid, with NaN in their gaps."""
     file = open_series(path, options, default_timezone)
-    series, findings = [], []
+    series, findings = [], list[Finding]()
     for column in columns:
         try:
             series.append(file.read(column))

@@ -154,7 +154,7 @@ def _is_count(cell: str) -> bool:
 
 
 def _numbered(dates: Stamps, periods: Ints) -> Stamps:
-    """Periods counted from 0 in each day. A day with an hour more or less may number them straight through."""
+    """Periods counted from 0 in each day. A day with an hour more or less may count straight through."""
     per_day = next((n for n in _STEPS_PER_DAY if periods.max() < n * 25 // 24), _STEPS_PER_DAY[-1])
     _, day, counts = np.unique(dates.wall, return_inverse=True, return_counts=True)
     highest = np.zeros_like(counts)

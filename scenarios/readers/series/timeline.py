@@ -71,7 +71,7 @@ def build_timeline(
 
 def _find_step(place: str, seconds: Ints) -> int:
     """The commonest interval, or a shorter one that the file keeps for a while."""
-    jumps = np.diff(np.unique(seconds))
+    jumps: Ints = np.diff(np.unique(seconds)).astype(np.intp)
     if not len(jumps):
         remedy = f"A series needs two times or more. Check {setting('time_column')}."
         raise InputError(Finding(place, "All rows have the same time", remedy))
@@ -90,7 +90,7 @@ def _steady(jumps: Ints) -> Bools:
 def _starts(stamps: Stamps, zone: tzinfo | None, shift: int) -> tuple[Ints, Bools]:
     """The start of each interval in UTC, and which of the stamps do not exist in the zone.
 
-    The interval that ends as the clocks change is stamped by the new time in some files, by the old in others.
+    The interval that ends as the clocks change has the new time in some files, and the old in others.
     """
     seconds, skipped = to_utc(stamps.wall, stamps.offsets, zone)
     readings = [(seconds - shift + stamps.elapsed, skipped)]

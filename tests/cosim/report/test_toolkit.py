@@ -6,8 +6,23 @@ import pandas as pd
 import pytest
 
 from cosim.report.toolkit import (
-    Bars, Chart, Code, Column, KeyFigure, KeyFigures, Limit, Line, Notice, Page, Points, Section, Spans, Status,
-    Table, Text, number,
+    Bars,
+    Chart,
+    Code,
+    Column,
+    KeyFigure,
+    KeyFigures,
+    Limit,
+    Line,
+    Notice,
+    Page,
+    Points,
+    Section,
+    Spans,
+    Status,
+    Table,
+    Text,
+    number,
 )  # fmt: skip
 from cosim.report.toolkit.blocks import MOST_TABLE_ROWS
 

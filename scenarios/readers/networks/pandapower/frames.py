@@ -47,7 +47,7 @@ class Row:
         """Without a default, a missing value is a problem. After a problem, 1 stands in."""
         value = self.cells.get(column, default)
         try:
-            if not math.isnan(number := float(value)):  # type: ignore[arg-type]
+            if not math.isnan(number := float(value)):
                 return number
         except (TypeError, ValueError, OverflowError):
             pass
