@@ -7,7 +7,7 @@ the source, which removes transformer ratios from the equations.
 """
 
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -169,9 +169,15 @@ def feeding_head(circuit: Circuit, link_closed: Bools) -> Ints:
 
 def grow_states(circuit: Circuit, link_closed: Bools) -> Forest:
     """The areas of each radial state (state x link), state by state and in the order of the heads."""
-    states, which = np.unique(link_closed, axis=0, return_inverse=True)
+    numbers: dict[bytes, int] = {}
+    which = np.array([numbers.setdefault(state.tobytes(), len(numbers)) for state in link_closed])
     heads = np.arange(circuit.head_count)
+    return _grow_distinct(circuit, tuple(numbers)).take((which[:, None] * len(heads) + heads).ravel())
+
+
+@lru_cache(maxsize=4)  # Most control steps keep the state of the one before.
+def _grow_distinct(circuit: Circuit, packed: tuple[bytes, ...]) -> Forest:
+    states, heads = np.array([np.frombuffer(state, dtype=bool) for state in packed]), circuit.head_count
     feeder = np.array([feeding_head(circuit, state)[circuit.link_zones[:, 0]] for state in states])
     state, link = np.nonzero(states & (feeder >= 0))
-    forest = grow(circuit, np.tile(heads, len(states)), state * len(heads) + feeder[state, link], link)
-    return forest.take((which.reshape(-1, 1) * len(heads) + heads).ravel())
+    return grow(circuit, np.tile(np.arange(heads), len(states)), state * heads + feeder[state, link], link)

@@ -9,7 +9,7 @@ from controllers.optimiser.dispatch import dispatch
 from controllers.optimiser.problem import Problem
 from controllers.optimiser.schedule import Schedule, realise, resting_pricer
 from controllers.optimiser.search.catalogue import Catalogue
-from controllers.optimiser.search.pricing import Pricer
+from controllers.optimiser.search.pricing import Priced, Pricer
 from controllers.optimiser.search.proposals import exchanged, pool_of, shortlist, standing_still
 from controllers.optimiser.search.table import Table
 from controllers.optimiser.switching import FREE
@@ -51,13 +51,15 @@ def search(problem: Problem, catalogue: Catalogue, deadline: Deadline, with_boun
     every = catalogue.every_state(problem.switching.fixed)
     table = None if every is None else Table(problem, every)
     repricing = bool(problem.levers.spans_periods.any())
+    if table and not repricing:
+        return _in_one_round(table, with_bound)
     pricer, bound, pool = resting_pricer(problem), -np.inf, sequence
     tried: list[Schedule] = []
     for turn in range(_ROUNDS if repricing else 1):
         if deadline.left <= 0:
             break
         # The first round only has to give the second its prices, which is not worth a large table.
-        if turn < _WIDE_ROUNDS and table and not (repricing and turn == 0 and table.size > _LARGE_TABLE):
+        if turn < _WIDE_ROUNDS and table and not (turn == 0 and table.size > _LARGE_TABLE):
             bounding = with_bound and np.isfinite(pricer.prices.constant)
             priced = table.price(pricer, table.allowed, bounding)
             chosen = shortlist(table, table.states(priced.estimate, table.balance, table.allowed))
@@ -66,7 +68,8 @@ def search(problem: Problem, catalogue: Catalogue, deadline: Deadline, with_boun
                 bound = _lagrangian_bound(table, pricer, priced.bound)
         elif turn < _WIDE_ROUNDS:
             pool = np.vstack([pool, exchanged(pricer, sequence)])
-        sequence = _best_sequence(pool_of(problem, pool), pricer)
+        few = pool_of(problem, pool)
+        sequence = _best_sequence(few, few.price(pricer, few.allowed), pricer)
         if any(np.array_equal(sequence, earlier.states) for earlier in tried):
             break
         tried.append(latest := realise(problem, sequence))
@@ -75,6 +78,18 @@ def search(problem: Problem, catalogue: Catalogue, deadline: Deadline, with_boun
         pricer = latest.pricer()
     best = min(tried, key=lambda schedule: schedule.rank) if tried else realise(problem, sequence)
     return Found(best, bound)
+
+
+def _in_one_round(table: Table, with_bound: bool) -> Found:
+    """Where no lever spans periods, as in most MPC windows, the first prices are the right ones."""
+    pricer = resting_pricer(table.problem)
+    priced = table.price(pricer, table.allowed, with_bound)
+    chosen = shortlist(table, table.states(priced.estimate, table.balance, table.allowed))
+    areas = np.unique(table.candidates.area_of[chosen])
+    few = Table(table.problem, table.candidates.take(chosen))
+    sequence = _best_sequence(few, Priced(*(values[areas] for values in vars(priced).values())), pricer)
+    bound = _lagrangian_bound(table, pricer, priced.bound) if with_bound else -np.inf
+    return Found(realise(table.problem, sequence), bound)
 
 
 def _lagrangian_bound(table: Table, pricer: Pricer, cell_bounds: Floats) -> float:
@@ -88,9 +103,8 @@ def _lagrangian_bound(table: Table, pricer: Pricer, cell_bounds: Floats) -> floa
     return value + pricer.prices.constant + table.problem.dead_cost
 
 
-def _best_sequence(table: Table, pricer: Pricer) -> Bools:
+def _best_sequence(table: Table, priced: Priced, pricer: Pricer) -> Bools:
     """The best sequence of a pool, found again after cone solves replace the rough estimates on it."""
-    priced = table.price(pricer, table.allowed)
     for correction in range(_CORRECTIONS + 1):
         path = table.sequencer.best(table.states(priced.estimate, table.balance, table.allowed))[0]
         area, period = np.nonzero(table.cells_of(table.on_path(path)) & priced.rough)

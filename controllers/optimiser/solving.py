@@ -6,7 +6,7 @@ from controllers.optimiser.monolithic import solve_whole
 from controllers.optimiser.problem import Problem
 from controllers.optimiser.proof.branching import Proof
 from controllers.optimiser.proof.lagrangian import prove_by_prices
-from controllers.optimiser.proof.relaxation import prove_by_relaxation
+from controllers.optimiser.proof.relaxation import prove_by_relaxation, quick_bound
 from controllers.optimiser.schedule import Schedule
 from controllers.optimiser.search.catalogue import Catalogue
 from controllers.optimiser.search.table import Table
@@ -48,7 +48,9 @@ def _bounded(
     if found.bound >= proof.cutoff or deadline.left <= 0:
         return found
     every = catalogue.every_state(fixed) or (catalogue.every_state(fixed, thorough=True) if asked else None)
-    if every is None or (problem.balance and problem.balance.buys_curtailment):
+    if every is None and not asked:
+        bound = max(found.bound, quick_bound(problem, deadline.left))
+    elif every is None or (problem.balance and problem.balance.buys_curtailment):
         bound = prove_by_relaxation(proof, found.bound)
     else:
         bound = prove_by_prices(proof, Table(problem, every), found.bound)

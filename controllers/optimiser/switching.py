@@ -1,6 +1,7 @@
 """Which links may move when, and what moving them costs."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,17 +62,21 @@ def settled(circuit: Circuit, switching: Switching) -> tuple[Switching, Bools]:
     Every zone that can be supplied must be. A link in a dead part stays as it is, and one whose two ends are
     joined anyway stays open.
     """
-    rows, which = np.unique(switching.fixed, axis=0, return_inverse=True)
-    live = np.array([feeding_head(circuit, row != 0) >= 0 for row in rows])
-    for row, supplied in zip(rows, live, strict=True):
-        zones = merged_zones(circuit, np.flatnonzero(row == 1))
-        for link in np.flatnonzero(row == FREE).tolist():
-            a, b = circuit.link_zones[link].tolist()
-            if not supplied[a]:
-                row[link] = switching.initial[link]
-            elif zones.connected(a, b):
-                row[link] = 0
-    return replace(switching, fixed=rows[which.ravel()]), live[which.ravel()]
+    rows, live = zip(*(_settled(circuit, row.tobytes()) for row in switching.fixed), strict=True)
+    in_dead_part = (switching.fixed == FREE) & ~np.array(live)[:, circuit.link_zones[:, 0]]
+    fixed = np.where(in_dead_part, switching.initial, rows).astype(np.int8)
+    return replace(switching, fixed=fixed), np.array(live)
+
+
+@lru_cache(maxsize=16)  # One window after another holds the same links.
+def _settled(circuit: Circuit, fixings: bytes) -> tuple[Fixings, Bools]:
+    row = np.frombuffer(fixings, dtype=np.int8).copy()
+    supplied = feeding_head(circuit, row != 0) >= 0
+    zones = merged_zones(circuit, np.flatnonzero(row == 1))
+    for link in np.flatnonzero(row == FREE).tolist():
+        if zones.connected(*circuit.link_zones[link].tolist()):
+            row[link] = 0
+    return row, supplied
 
 
 def nearest_radial(circuit: Circuit, fixed: Fixings, preference: Bools | Floats) -> Bools:

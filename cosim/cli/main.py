@@ -59,3 +59,6 @@ def main(arguments: list[str] | None = None) -> None:
     except RunError as error:
         print_error(str(error))
         sys.exit(EXIT_FAILED)
+    finally:
+        if arguments is None:  # The process ends here, and need not look for garbage first.
+            gc.freeze()

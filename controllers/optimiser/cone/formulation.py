@@ -8,7 +8,7 @@ from controllers.optimiser.cone import coupling
 from controllers.optimiser.cone.coupling import Prices
 from controllers.optimiser.cone.layout import Layout
 from controllers.optimiser.cone.network_model import NetworkModel
-from controllers.optimiser.cone.program import Linear, Result
+from controllers.optimiser.cone.program import Linear, Program, Result
 from controllers.optimiser.problem import Problem
 from controllers.optimiser.switching import Fixings
 from scenarios.arrays import Complexes, Floats
@@ -75,3 +75,13 @@ def misocp(problem: Problem, fixed: Fixings, upper: Floats, bus_injection: bool 
         coupling.transformer_balance(model, problem.balance)
     model.program.constant += problem.dead_cost
     return Misocp(model, closed, charging, ties)
+
+
+def meshed(problem: Problem) -> Program:
+    """A relaxation that solves several times faster: any link may be partly closed, and switching is free."""
+    model = NetworkModel(problem, Layout.whole(problem, problem.switching.fixed))
+    operate(model, Prices.of(problem), problem.levers.upper)
+    model.open_links_carry_nothing()
+    tie_periods(model)
+    model.program.constant += problem.dead_cost
+    return model.program

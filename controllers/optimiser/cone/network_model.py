@@ -203,6 +203,7 @@ class NetworkModel:
             self.circuit.l_max[edge], self.flow_ceiling[self.layout.edge_cell[links]] ** 2 / v_min
         )
         s_max = np.sqrt(l_max * self.circuit.v_max.max() * self.circuit.gain[edge])
+        self.program.between(w, 0, 1)
         self.program.at_most(1 / l_max * self.current[links] - w)
         for flow in (self.p[links], -self.p[links], self.q[links], -self.q[links]):
             self.program.at_most(flow - s_max * w)
@@ -233,7 +234,6 @@ class NetworkModel:
         program.at_most(flow - most * down)
         program.at_most(-flow - most * (w - down), most * held)
         program.equal(flow.summed(stop, count) - flow.summed(start, count), 1)
-        program.between(self.closed, 0, 1)
 
     def running_cost(self, lever_price: Floats) -> None:
         """Luo, eqs. 1 and 23: loss, the levers at their prices, and carbon on each infeed's import."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controllers.optimiser.cone.formulation import misocp
+from controllers.optimiser.cone.formulation import meshed, misocp
 from controllers.optimiser.cone.interior_point import solve_continuous
 from controllers.optimiser.problem import Problem
 from controllers.optimiser.proof.branching import Proof, one_way_each
@@ -12,10 +12,8 @@ from scenarios.arrays import Floats
 _Node = tuple[Fixings, Floats]
 
 
-def relaxation_bound(problem: Problem, seconds: float = np.inf) -> float:
-    return solve_continuous(
-        misocp(problem, problem.switching.fixed, problem.levers.upper).model.program, seconds
-    ).bound
+def quick_bound(problem: Problem, seconds: float = np.inf) -> float:
+    return solve_continuous(meshed(problem), seconds).bound
 
 
 def prove_by_relaxation(proof: Proof, bound: float) -> float:
