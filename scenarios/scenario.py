@@ -16,7 +16,7 @@ from scenarios.readers.limits import MAX_STEPS, check_limit
 from scenarios.readers.networks import read, read_model
 from scenarios.readers.networks.reading import Reading
 from scenarios.readers.scenario_file.document import Document
-from scenarios.readers.scenario_file.layers import read_document
+from scenarios.readers.scenario_file.layers import names_network, read_document
 from scenarios.readers.scenario_file.validation import validate
 from scenarios.recordings import Recording, load_recordings
 from scenarios.settings.events import check_events
@@ -122,6 +122,13 @@ def load_scenario(
     if not settings.name:
         settings = settings.model_copy(update={"name": edited.name})
     return Scenario(settings, edited, recordings, tuple(notes))
+
+
+def load_subject(subject: str, overrides: Mapping[str, Any]) -> Scenario:
+    """A scenario, or a network on its own with the default settings."""
+    if names_network(subject):
+        return load_scenario(None, overrides, network=subject)
+    return load_scenario(subject, overrides)
 
 
 def profile_users(network: Network) -> dict[str, list[str]]:

@@ -102,7 +102,8 @@ def grow(circuit: Circuit, head: Ints, area: Ints, link: Ints) -> Forest:
     """Build one tree for each entry of `head`; `link[i]` is closed in tree `area[i]`."""
     zones, trees = circuit.zone_count, np.arange(len(head))
     link_keys = area[:, None] * zones + circuit.link_zones[link]
-    keys = np.unique(np.concatenate([trees * zones + circuit.head_zone[head], link_keys.ravel()]))
+    keys = np.sort(np.concatenate([trees * zones + circuit.head_zone[head], link_keys.ravel()]))
+    keys = keys[np.diff(keys, prepend=-1) > 0]  # np.unique hashes, which takes ten times as long here.
     zone_nodes = Groups(circuit.zone, zones)
     node, owner = zone_nodes.members(keys % zones)
     offset = np.searchsorted(owner, np.arange(len(keys)))

@@ -43,7 +43,7 @@ def sweep(circuit: Circuit, forest: Forest, demand: Complexes, iterations: int =
     # All trees share the cumulative sums, so one that collapses must stay finite and small.
     ceiling = (10 * forest.tree_sum(abs(demand.real) + abs(demand.imag)).max() + abs(forest.y).sum()) ** 2
     v, current = source, np.zeros(len(z))
-    for _ in range(iterations):
+    for iteration in range(iterations):
         taken = demand + z * current
         s = forest.subtree_sum(taken if shunt is None else taken + shunt * v)
         drop = r2 * s.real + x2 * s.imag - z_squared * current
@@ -52,6 +52,8 @@ def sweep(circuit: Circuit, forest: Forest, demand: Complexes, iterations: int =
         np.maximum(v, _COLLAPSED_V, out=v)
         before, current = current, np.minimum(squared(s) / v_parent, ceiling)
         change = abs(v - previous) + z_squared * abs(current - before)
+        if iteration > 10:  # A tree that has collapsed by now is not worth waiting for.
+            change *= (np.minimum.reduceat(v, forest.root) > _COLLAPSED_V)[forest.tree]
         if change.max() < _TOLERANCE_V:
             break
     settled = np.maximum.reduceat(change, forest.root) < 100 * _TOLERANCE_V

@@ -75,13 +75,16 @@ class Cells:
 
 
 class Outcome:
-    """What the levers `values` (one for each entry of `cells.levers`) really do in each cell."""
+    """What the levers `values` (one for each entry of `cells.levers`) really do in each cell.
 
-    def __init__(self, cells: Cells, values: Floats) -> None:
+    `served` multiplies the demand at each position.
+    """
+
+    def __init__(self, cells: Cells, values: Floats, served: Floats | float = 1.0) -> None:
         problem, forest = cells.problem, cells.forest
         circuit, costs = problem.circuit, problem.costs
         self.cells, self.values = cells, values
-        self.flow: Flow = sweep(circuit, forest, cells.base_demand + cells.moved(values))
+        self.flow: Flow = sweep(circuit, forest, served * cells.base_demand + cells.moved(values))
         self.loss_mw = loss_mw(circuit, forest, self.flow)
         taken = imported(circuit, forest, self.flow)
         self.import_mw: Floats = taken.real.clip(0)

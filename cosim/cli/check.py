@@ -51,11 +51,9 @@ def check(scenario: SubjectArgument, assignments: SetOption = None, as_json: Jso
 def _load(subject: str, changes: Mapping[str, Any]) -> Scenario:
     from controllers.registry import BUILT_IN
     from scenarios.errors import Finding, suggest
-    from scenarios.readers.scenario_file.layers import names_network
-    from scenarios.scenario import load_scenario
+    from scenarios.scenario import load_subject
 
-    alone = names_network(subject)
-    loaded = load_scenario(None, changes, network=subject) if alone else load_scenario(subject, changes)
+    loaded = load_subject(subject, changes)
     # A controller of the user's own is not loaded here, since that would run it.
     if (name := loaded.settings.control.controller) not in BUILT_IN and ":" not in name:
         raise InputError(

@@ -10,6 +10,7 @@ from cosim.cli.check import check
 from cosim.cli.init import init
 from cosim.cli.output import print_error
 from cosim.cli.plan import plan
+from cosim.cli.reconfigure import reconfigure
 from cosim.cli.report import report
 from cosim.cli.run import run
 from cosim.cli.scenarios import scenarios
@@ -39,6 +40,7 @@ def _root(version: bool = typer.Option(False, "--version", help="Print the versi
 app.command()(run)
 app.command()(report)
 app.command()(plan)
+app.command()(reconfigure)
 app.command()(init)
 app.command()(check)
 app.command()(scenarios)

@@ -198,7 +198,7 @@ class _Linearised:
         if of_hinge:
             # Beyond this multiplier a fictitious loss would pay, and the dual function is unbounded.
             ceiling = np.where(
-                of_hinge.of_l < 0, -0.8 * dual.of_l / np.minimum(of_hinge.of_l, -1e-300), np.inf
+                of_hinge.of_l < 0, -0.8 * dual.of_l / np.minimum(of_hinge.of_l, -1e-100), np.inf
             )
             multiplier = np.minimum(multiplier, np.minimum.reduceat(ceiling, forest.root).clip(0))
             dual = dual.plus(of_hinge, multiplier[forest.tree])

@@ -1,0 +1,1 @@
+"""The best radial state for one snapshot."""

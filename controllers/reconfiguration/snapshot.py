@@ -1,0 +1,99 @@
+"""One moment of a network, with every device at its listed value, and the AC figures of many states in it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from functools import cached_property
+
+import numpy as np
+
+from controllers.contract import Forecast
+from controllers.grid.circuit import Circuit
+from controllers.grid.powerflow import snapshot_demand
+from controllers.optimiser.cells import Cells, Outcome
+from controllers.optimiser.problem import Problem, build_problem
+from controllers.optimiser.search.states import Candidates
+from controllers.optimiser.switching import FREE, Switching, nearest_radial
+from scenarios.arrays import Bools, Floats
+from scenarios.network.model import Network, Source
+from scenarios.network.topology import Topology
+from scenarios.settings.operation import Costs, Limits
+
+NO_LIMITS = Limits(vm_min_pu=0.5, vm_max_pu=1.5).model_copy(
+    update={"line_loading_percent": np.inf, "transformer_loading_percent": np.inf}
+)
+"""What "no limits" means: a band that any usable power flow keeps."""
+
+_BATCH = 60_000
+"""Nodes of all the states that are swept together."""
+_KW = Costs(
+    loss_per_mwh=1000, shedding_per_mwh=0, curtailment_per_mwh=0, carbon_per_tonne=0, switch_operation=0
+)
+
+
+@dataclass(frozen=True)
+class Scores:
+    """For each state."""
+
+    loss_kw: Floats
+    excess: Floats
+    """By how much the worst limit of each area is passed, summed."""
+
+    @property
+    def rank(self) -> Floats:
+        """Any state that breaks a limit comes after all that hold theirs."""
+        return self.loss_kw + 1e9 * self.excess
+
+
+class Snapshot:
+    """States are those of the links, and switches of both levels may move. `problem` costs them in kW."""
+
+    def __init__(self, network: Network, limits: Limits | None) -> None:
+        self.network, self.limits = network, limits
+        sources = (
+            network.sources if limits else tuple(Source(s.name, s.bus, s.vm_pu) for s in network.sources)
+        )
+        self.circuit = Circuit(Topology(replace(network, sources=sources, svcs=())), limits or NO_LIMITS)
+        self.normal: Bools = self.circuit.link_state(self.circuit.topology.normal)
+        self.problem = _problem(self.circuit, self.normal)
+        self.fixed = self.problem.switching.fixed[0]
+
+    @cached_property
+    def start(self) -> Bools:
+        """The radial state nearest to the normal one."""
+        return nearest_radial(self.circuit, self.fixed, self.normal)
+
+    def outcomes(self, states: Bools) -> Iterator[tuple[Candidates, Outcome]]:
+        """Batches of the states, each with the power flow of its areas."""
+        size = max(_BATCH // self.circuit.node_count, 1)
+        for first in range(0, len(states), size):
+            batch = Candidates.of(self.circuit, states[first : first + size])
+            assert batch is not None
+            cells = Cells(self.problem, batch.areas, np.zeros(len(batch.areas.head), dtype=np.intp))
+            yield batch, Outcome(cells, np.zeros(0))
+
+    def switch_state(self, state: Bools) -> Bools:
+        return self.circuit.switch_state(state, self.circuit.topology.normal)
+
+    def open_switches(self, state: Bools) -> list[str]:
+        pairs = zip(self.network.switches, self.switch_state(state), strict=True)
+        return [switch.name for switch, closed in pairs if not closed]
+
+    def outcome(self, state: Bools) -> Outcome:
+        return next(self.outcomes(state[None]))[1]
+
+    def scores(self, states: Bools) -> Scores:
+        parts = [
+            (1000 * outcome.loss_mw[batch.area_of].sum(axis=1), outcome.excess[batch.area_of].sum(axis=1))
+            for batch, outcome in self.outcomes(states)
+        ]
+        return Scores(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+def _problem(circuit: Circuit, normal: Bools) -> Problem:
+    """One hour in which nothing can move but the switches."""
+    net = circuit.network
+    loads, units = np.zeros((1, len(net.loads))), np.zeros((1, len(net.generators)))
+    nothing = Forecast(datetime.fromtimestamp(0, UTC), 60, loads, loads, units)
+    switching = Switching(np.full((1, circuit.link_count), FREE, dtype=np.int8), normal)
+    return replace(build_problem(circuit, _KW, nothing, switching), demand=snapshot_demand(circuit)[None])
