@@ -24,6 +24,10 @@ def day_problem(setup: Setup, observation: Observation, situation: Situation) ->
     return problem.with_balance(control.balance_weight) if control.balance_in_plan else problem
 
 
+def intact_problem(setup: Setup, observation: Observation) -> Problem:
+    return day_problem(setup, observation, Survey(setup).intact(observation.measurement))
+
+
 def plan_day(setup: Setup, observation: Observation, survey: Survey | None = None) -> Plan:
     situation = (survey or Survey(setup)).intact(observation.measurement)
     problem = day_problem(setup, observation, situation)

@@ -6,6 +6,7 @@ import numpy as np
 
 from controllers.contract import Command, Forecast, Observation
 from scenarios.arrays import Floats
+from scenarios.clock import stamps
 from scenarios.network.model import Network
 
 _SURPRISE = 0.15
@@ -23,6 +24,13 @@ def scaled(forecast: Forecast, load: Floats, generation: Floats) -> Forecast:
         load_quantiles_mw=None if loads is None else loads * load,
         generation_quantiles_mw=None if units is None else units * generation,
     )
+
+
+def part_of(forecast: Forecast, first: int, count: int) -> Forecast:
+    """`count` periods from `first`, without quantiles."""
+    start, kept = stamps(forecast.start, forecast.step_minutes, first + 1)[-1], slice(first, first + count)
+    means = forecast.load_p_mw[kept], forecast.load_q_mvar[kept], forecast.generation_mw[kept]
+    return Forecast(start, forecast.step_minutes, *means)
 
 
 class Outlook:

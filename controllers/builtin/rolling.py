@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from controllers.builtin.outlook import Outlook
+from controllers.builtin.outlook import Outlook, part_of
 from controllers.builtin.situation import Situation, Survey
 from controllers.builtin.window import first_move, planned_shift, planned_storage, window_switching
 from controllers.contract import Command, Controller, Forecast, Measurement, Observation, Plan, Setup
@@ -60,8 +60,11 @@ class MpcOnly(Controller):
         control, bound = self.setup.control, self._bound_links(situation)
         left = control.switch_budget and control.switch_budget - measurement.switch_operations_today
         switching = window_switching(situation, self.today, forecast, bound, left)
+        costs = self.setup.costs
+        if not control.carbon_in_mpc:
+            costs = costs.model_copy(update={"carbon_per_tonne": 0.0})
         problem = build_problem(
-            situation.circuit, self.setup.costs, forecast, switching, storage=storage, fixed_shift_mw=shift_mw
+            situation.circuit, costs, forecast, switching, storage=storage, fixed_shift_mw=shift_mw
         )
         if bound.all() or situation.outage:
             return problem
@@ -92,15 +95,7 @@ class Corrective(MpcOnly):
         super().__init__(replace(setup, network=replace(network, generators=generators, svcs=())))
 
     def _decide(self, forecast: Forecast, measurement: Measurement) -> Command:
-        now = slice(1)
-        forecast = Forecast(
-            forecast.start,
-            forecast.step_minutes,
-            forecast.load_p_mw[now],
-            forecast.load_q_mvar[now],
-            forecast.generation_mw[now],
-        )
-        return super()._decide(forecast, measurement)
+        return super()._decide(part_of(forecast, 0, 1), measurement)
 
     def _situation(self, measurement: Measurement) -> Situation:
         situation = self._survey.as_it_is(measurement)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from controllers.optimiser.dispatch import dispatch
+from controllers.optimiser.levers import Kind
 from controllers.optimiser.problem import Problem
 from controllers.optimiser.schedule import Schedule, realise, resting_pricer
 from controllers.optimiser.search.catalogue import Catalogue
@@ -20,6 +21,8 @@ _WIDE_ROUNDS = 2
 """Later rounds only reprice the pool."""
 _CORRECTIONS = 4
 _WORTHWHILE = 2e-4
+_SOLVED_NODES = 60
+"""Of the states that are solved in each period, for each period of the problem: short ones come often."""
 _LARGE_TABLE = 400_000
 
 
@@ -87,7 +90,9 @@ def _in_one_round(table: Table, with_bound: bool) -> Found:
     chosen = shortlist(table, table.states(priced.estimate, table.balance, table.allowed))
     areas = np.unique(table.candidates.area_of[chosen])
     few = Table(table.problem, table.candidates.take(chosen))
-    sequence = _best_sequence(few, Priced(*(values[areas] for values in vars(priced).values())), pricer)
+    theirs = Priced(*(values[areas] for values in vars(priced).values()))
+    sequence = _best_sequence(few, theirs, pricer)
+    priced.bound[areas] = theirs.bound
     bound = _lagrangian_bound(table, pricer, priced.bound) if with_bound else -np.inf
     return Found(realise(table.problem, sequence), bound)
 
@@ -105,18 +110,28 @@ def _lagrangian_bound(table: Table, pricer: Pricer, cell_bounds: Floats) -> floa
 
 def _best_sequence(table: Table, priced: Priced, pricer: Pricer) -> Bools:
     """The best sequence of a pool, found again after cone solves replace the rough estimates on it."""
+    problem = table.problem
+    if np.isin(problem.levers.kind, [Kind.GENERATOR_Q, Kind.SVC_Q]).any():
+        # The best Q lies inside its range, where estimates are too high: good states would get no turn.
+        count = _SOLVED_NODES * problem.periods // problem.circuit.node_count
+        place = table.states(priced.estimate, table.balance, table.allowed).argsort(axis=0).argsort(axis=0)
+        _solve_cells(table, priced, pricer, table.cells_of(table.allowed & (place < count)) & priced.rough)
     for correction in range(_CORRECTIONS + 1):
-        path = table.sequencer.best(table.states(priced.estimate, table.balance, table.allowed))[0]
-        area, period = np.nonzero(table.cells_of(table.on_path(path)) & priced.rough)
-        if not len(area) or correction == _CORRECTIONS:
+        costs = table.states(priced.estimate, table.balance, table.allowed)
+        path = table.sequencer.best(costs)[0]
+        on_path = table.cells_of(table.on_path(path))
+        if not (on_path & priced.rough).any() or correction == _CORRECTIONS:
             break
-        cells = table.cells(area, period)
-        outcome = dispatch(cells, pricer.prices).outcome
-        surcharge = (
-            pricer.prices.lever.take(cells.levers.flat) - table.problem.levers.price[cells.levers.lever]
-        )
-        priced.estimate[area, period] = (
-            outcome.cost + outcome.penalty + table.problem.hours * cells.per_cell(surcharge * outcome.values)
-        )
-        priced.rough[area, period] = False
+        _solve_cells(table, priced, pricer, on_path & priced.rough)
     return table.candidates.states[path]
+
+
+def _solve_cells(table: Table, priced: Priced, pricer: Pricer, chosen: Bools) -> None:
+    problem = table.problem
+    for at in table.in_batches(*np.nonzero(chosen)):
+        cells = table.cells(*at)
+        found = dispatch(cells, pricer.prices)
+        surcharge = pricer.prices.lever.take(cells.levers.flat) - problem.levers.price[cells.levers.lever]
+        levers = problem.hours * cells.per_cell(surcharge * found.outcome.values)
+        priced.estimate[at], priced.rough[at] = found.outcome.cost + found.outcome.penalty + levers, False
+        priced.bound[at] = np.maximum(priced.bound[at], found.cell_bounds)

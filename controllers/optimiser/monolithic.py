@@ -1,12 +1,14 @@
 """The whole MISOCP in Gurobi or SCIP, started from a known schedule."""
 
 import copy
+from dataclasses import replace
 
 import numpy as np
 
 from controllers.optimiser.cone.formulation import Misocp, misocp
 from controllers.optimiser.cone.interior_point import solve_continuous
 from controllers.optimiser.cone.mixed_integer import BACK_ENDS
+from controllers.optimiser.cone.program import Result
 from controllers.optimiser.decomposition import Deadline, Found
 from controllers.optimiser.levers import Kind
 from controllers.optimiser.problem import Problem
@@ -37,6 +39,16 @@ def solve_whole(problem: Problem, solver: Solver, start: Schedule, deadline: Dea
     return Found(
         min(realise(problem, states, upper), start, key=lambda schedule: schedule.rank), result.bound
     )
+
+
+def solve_unaided(problem: Problem, solver: Solver) -> tuple[Result, float]:
+    """The solver by itself, for comparisons: its result, and its seconds, which a time limit caps."""
+    injection, deadline = solver.formulation == "bus-injection", Deadline(solver.time_limit_seconds)
+    program = misocp(problem, problem.switching.fixed, problem.levers.upper, injection).model.program
+    gap = _DEFAULT_GAP if solver.gap is None else solver.gap
+    result = BACK_ENDS[solver.name](program, None, gap, deadline.seconds)
+    objective = np.inf if result.x is None else float(program.cost @ result.x + program.constant)
+    return replace(result, objective=objective), min(deadline.elapsed, deadline.seconds)
 
 
 def _as_point(problem: Problem, whole: Misocp, start: Schedule) -> Floats | None:

@@ -11,7 +11,6 @@ from controllers.optimiser.decomposition import Deadline
 from controllers.optimiser.monolithic import solve_whole
 from controllers.optimiser.problem import Problem
 from controllers.optimiser.schedule import realise, resting_pricer
-from controllers.optimiser.search.proposals import pool_of
 from controllers.optimiser.search.states import all_states, count_states, distinct_rows
 from controllers.reconfiguration.annealing import anneal
 from controllers.reconfiguration.loops import Loops
@@ -50,14 +49,17 @@ def least_loss(snapshot: Snapshot, rng: np.random.Generator) -> tuple[Bools, flo
 
 def _best_of_all(snapshot: Snapshot) -> tuple[Bools, float]:
     """States are solved in the order of a lower bound on their loss, until none is left that could win."""
-    table = pool_of(_with_voltage_ceiling(snapshot.problem), all_states(snapshot.circuit, snapshot.fixed))
-    cells = table.price(resting_pricer(table.problem), table.allowed, bound=True).bound
-    bounds = table.states(cells, table.balance, table.allowed)[:, 0]
-    rank = np.full(len(bounds), np.inf)
+    states = all_states(snapshot.circuit, snapshot.fixed)
+    pricer = resting_pricer(_with_voltage_ceiling(snapshot.problem))
+    parts = []
+    for some in snapshot.batches(states):
+        area = np.arange(len(some.areas.head))
+        parts.append(pricer.price(some.areas, area, 0 * area, bound=True).bound[some.area_of].sum(axis=1))
+    bounds, rank = np.concatenate(parts), np.full(len(states), np.inf)
     for batch in np.split(np.argsort(bounds), 50 * 2 ** np.arange(20)):
         if len(batch) and bounds[batch[0]] < rank.min():
-            rank[batch] = snapshot.scores(table.candidates.states[batch]).rank
-    return table.candidates.states[rank.argmin()], float(rank.min())
+            rank[batch] = snapshot.scores(states[batch]).rank
+    return states[rank.argmin()], float(rank.min())
 
 
 def _descend(snapshot: Snapshot, states: Bools, emphasis: Floats) -> tuple[Bools, float]:

@@ -63,12 +63,16 @@ class Snapshot:
         """The radial state nearest to the normal one."""
         return nearest_radial(self.circuit, self.fixed, self.normal)
 
-    def outcomes(self, states: Bools) -> Iterator[tuple[Candidates, Outcome]]:
-        """Batches of the states, each with the power flow of its areas."""
+    def batches(self, states: Bools) -> Iterator[Candidates]:
         size = max(_BATCH // self.circuit.node_count, 1)
         for first in range(0, len(states), size):
             batch = Candidates.of(self.circuit, states[first : first + size])
             assert batch is not None
+            yield batch
+
+    def outcomes(self, states: Bools) -> Iterator[tuple[Candidates, Outcome]]:
+        """Batches of the states, each with the power flow of its areas."""
+        for batch in self.batches(states):
             cells = Cells(self.problem, batch.areas, np.zeros(len(batch.areas.head), dtype=np.intp))
             yield batch, Outcome(cells, np.zeros(0))
 

@@ -12,8 +12,10 @@ from cosim.cli.output import print_error
 from cosim.cli.plan import plan
 from cosim.cli.reconfigure import reconfigure
 from cosim.cli.report import report
+from cosim.cli.reproduce import reproduce
 from cosim.cli.run import run
 from cosim.cli.scenarios import scenarios
+from cosim.cli.screen import screen
 from cosim.cli.series import series
 from cosim.errors import RunError
 from scenarios.errors import InputError
@@ -41,11 +43,13 @@ app.command()(run)
 app.command()(report)
 app.command()(plan)
 app.command()(reconfigure)
+app.command()(screen)
 app.command()(init)
 app.command()(check)
 app.command()(scenarios)
 app.command()(series)
 app.command()(calibrate)
+app.command()(reproduce)
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -1,5 +1,7 @@
-"""The start of a scenario without running it: what a controller is told, and the plan that it makes."""
+"""A scenario without running it: what a controller is told each morning, and the plan that it makes."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from controllers.contract import Observation, Plan, Setup
@@ -12,17 +14,29 @@ from simulators.forecast.weather import Weather
 from simulators.grid.meters import first_measurement
 
 
-def opening(scenario: Scenario, perfect: bool = False) -> tuple[Setup, Observation]:
-    weather, measurement = Weather(scenario, perfect), first_measurement(scenario.network)
-    observation = Observation(weather.clock.time(0), measurement, weather.intraday(0), weather.day_ahead(0))
-    return setup_of(scenario), observation
+def mornings(scenario: Scenario, days: int | None = None) -> tuple[Setup, list[Observation]]:
+    """Each day's first observation, as if the run began there."""
+    weather, measurement = Weather(scenario), first_measurement(scenario.network)
+    return setup_of(scenario), [
+        Observation(weather.clock.time(step), measurement, weather.intraday(step), weather.day_ahead(step))
+        for step in weather.clock.plan_steps[:days]
+    ]
+
+
+def opening(scenario: Scenario) -> tuple[Setup, Observation]:
+    setup, (observation,) = mornings(scenario, 1)
+    return setup, observation
 
 
 def plan(scenario: str | Path | Scenario) -> Plan:
     """The day-ahead plan of the first day, with its certificate."""
-    try:
+    with solver_failures():
         return plan_day(*opening(scenario if isinstance(scenario, Scenario) else load_scenario(scenario)))
+
+
+@contextmanager
+def solver_failures() -> Iterator[None]:
+    try:
+        yield
     except SolverFailure as error:
-        raise RunError(
-            f"No plan was found: {error}. Check the size of the loads with cosim check."
-        ) from error
+        raise RunError(f"No plan was found: {error}. Check the loads with cosim check.") from error

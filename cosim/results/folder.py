@@ -17,6 +17,7 @@ import pandas as pd
 
 from cosim.results import kpis
 from cosim.results.columns import CHANGE_TABLES, COLUMNS, ELEMENT_TABLES, TEXT_COLUMNS
+from cosim.results.files import check_format
 from cosim.results.journal import read_journal
 from cosim.results.run import FORMAT_VERSION, Run, element_names, step_times, typed
 from scenarios.clock import Clock
@@ -88,12 +89,7 @@ def _summary(folder: Path) -> dict[str, Any]:
             message = f"This is not a run folder: it has no {SUMMARY_FILE}"
             raise InputError(Finding(str(folder), message, "Give a folder that cosim run wrote."))
         summary = parse_json(path.read_text(encoding="utf-8-sig"), str(path))
-        version = summary.get("format_version") if isinstance(summary, dict) else None
-        if isinstance(version, int) and version > FORMAT_VERSION:
-            message = f"Its format_version {version} is newer than the {FORMAT_VERSION} that this cosim reads"
-            raise InputError(Finding(str(path), message, "Upgrade mpc-cosim."))
-        if version != FORMAT_VERSION:
-            raise ValueError("it has no format_version")
+        check_format(summary, path, FORMAT_VERSION)
         for key, kind in {
             "complete": bool,
             "controller": str,

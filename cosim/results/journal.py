@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+from cosim.results.files import check_format
 from scenarios.errors import Finding, InputError
 from simulators.messages import Dispatch, from_json, to_json
 
@@ -20,9 +21,7 @@ def read_journal(path: Path) -> list[Dispatch]:
     number = 1
     try:
         header, *lines = path.read_bytes().split(b"\n")[:-1]
-        if (version := json.loads(header)["format_version"]) != FORMAT_VERSION:
-            message = f"The format_version is {version}, and this cosim reads {FORMAT_VERSION}"
-            raise InputError(Finding(str(path), message, "Upgrade mpc-cosim."))
+        check_format(json.loads(header), path, FORMAT_VERSION)
         for line in lines:
             number += 1
             dispatch = from_json(Dispatch, json.loads(line))

@@ -1,18 +1,15 @@
 """Writes a run's folder as the run goes, so that it can be read and resumed whenever the run stops."""
 
-import json
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
-from filelock import FileLock, Timeout
-
 from cosim.errors import RunError
 from cosim.results import journal
 from cosim.results.columns import COLUMNS, ELEMENT_TABLES
+from cosim.results.files import Claim, write_json, writing
 from cosim.results.folder import JOURNAL_FILE, REPORT_FILE, SCENARIO_FILE, SUMMARY_FILE, stored_settings
 from cosim.results.recorder import Recorder
 from cosim.results.run import Run
@@ -21,7 +18,6 @@ from scenarios.network.storing import network_to_json
 from scenarios.readers.formulas import protect
 from scenarios.scenario import NETWORK_FILE
 
-LOCK_FILE = ".lock"
 SAVE_SECONDS = 1.0
 _NUMBER = "%.9g"
 _FILES = (*(f"{table}.csv" for table in COLUMNS), JOURNAL_FILE)
@@ -36,7 +32,7 @@ class Store:
         self._saved: tuple[int, dict[str, int]] | None = None
         """The steps that are safely written, and the bytes that they take in each file."""
         self._saved_at = time.monotonic()
-        self._lock = _claim(folder, resume)
+        self._claim = Claim(folder, resume, "Choose a new one, or finish an incomplete run with --resume.")
         if not resume:
             try:
                 self._begin()
@@ -44,7 +40,7 @@ class Store:
                 for name in (SCENARIO_FILE, NETWORK_FILE, *_FILES):
                     with suppress(OSError):
                         (folder / name).unlink()
-                self._release()
+                self._claim.release()
                 raise
 
     def __enter__(self) -> Self:
@@ -58,7 +54,7 @@ class Store:
         try:
             self.save(at_once=True)
         finally:
-            self._release()
+            self._claim.release()
 
     def save(self, at_once: bool = False) -> None:
         """Write the steps that are new, if the last write is a while ago."""
@@ -67,7 +63,7 @@ class Store:
         (first, sizes), count = self._saved, len(self._recorder.records)
         if count == first:
             return
-        with _writing(self.folder, "The steps saved so far are kept. Make room, then go on with --resume."):
+        with writing(self.folder, "The steps saved so far are kept. Make room, then go on with --resume."):
             sizes = {name: self._append(name, sizes[name], range(first, count)) for name in _FILES}
             self._write_summary()
         self._saved, self._saved_at = (count, sizes), time.monotonic()
@@ -93,7 +89,7 @@ class Store:
             NETWORK_FILE: network_to_json(scenario.network).encode(),
         }
         files |= {name: _header(name) for name in _FILES}
-        with _writing(self.folder, "Make room, or choose another folder."):
+        with writing(self.folder, "Make room, or choose another folder."):
             for name, content in files.items():
                 (self.folder / name).write_bytes(content)
             sizes = {
@@ -111,12 +107,7 @@ class Store:
             return file.tell()
 
     def _write_summary(self) -> None:
-        draft = self.folder / f".{SUMMARY_FILE}"
-        try:
-            draft.write_text(json.dumps(self._recorder.summary(), indent=2) + "\n", encoding="utf-8")
-            draft.replace(self.folder / SUMMARY_FILE)
-        finally:
-            draft.unlink(missing_ok=True)
+        write_json(self.folder / SUMMARY_FILE, self._recorder.summary())
 
     def _text(self, name: str, step: int) -> bytes:
         recorder, table = self._recorder, name.removesuffix(".csv")
@@ -134,19 +125,13 @@ class Store:
         stamp = recorder.clock.time(step).isoformat()
         return "".join([f"{stamp},{row}\n" for row in rows]).encode(errors="backslashreplace")
 
-    def _release(self) -> None:
-        if self._lock.is_locked:
-            self._lock.release()
-            with suppress(OSError):
-                (self.folder / LOCK_FILE).unlink()
-
 
 def write_run_report(run: Run) -> None:
     """Into the run's folder, if it has one."""
     if run.folder is not None:
         from cosim.report import write_report
 
-        with _writing(run.folder / REPORT_FILE, "The results are kept. Make room, then use cosim report."):
+        with writing(run.folder / REPORT_FILE, "The results are kept. Make room, then use cosim report."):
             write_report([run], run.folder / REPORT_FILE)
 
 
@@ -161,37 +146,3 @@ def _cell(value: Any) -> str:
         return str(_NUMBER % (value + 0)).replace("nan", "")
     text = protect(value).replace('"', '""')
     return f'"{text}"' if any(mark in text for mark in ',";\t\r\n') else text
-
-
-@contextmanager
-def _writing(path: Path, remedy: str) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise RunError(f"{path}: Writing failed ({error.strerror}). {remedy}") from error
-
-
-def _claim(folder: Path, resume: bool) -> FileLock:
-    """The lock is the operating system's, so a run that is killed leaves none behind."""
-    lock = FileLock(folder / LOCK_FILE, timeout=0, thread_local=False)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        # A folder that holds something else is not even given a lock file.
-        if resume or (folder / LOCK_FILE).exists() or not _occupied(folder):
-            lock.acquire()
-        if resume or (lock.is_locked and not _occupied(folder)):
-            return lock
-        lock.release()
-        message, remedy = (
-            "This folder is not empty",
-            "Choose a new one, or finish an incomplete run with --resume.",
-        )
-    except Timeout:
-        message, remedy = "Another run is writing to this folder", "Choose another folder."
-    except OSError as error:
-        message, remedy = f"This folder cannot be written to ({error.strerror})", "Choose another folder."
-    raise InputError(Finding(str(folder), message, remedy))
-
-
-def _occupied(folder: Path) -> bool:
-    return any(path.name != LOCK_FILE for path in folder.iterdir())

@@ -65,6 +65,8 @@ class Control(Section):
     """Whether the day-ahead plan also follows the balance index."""
     balance_buys_curtailment: bool = False
     """Whether curtailment and shedding may be used to improve the balance index, as in Luo et al."""
+    carbon_in_mpc: bool = True
+    """Whether the MPC pays for carbon, as the plan does. In Luo et al. it does not."""
     risk: float = Field(0.01, gt=0, le=0.5)
     """For `robust`: the forecast quantile on each side up to which limits are held, as a probability."""
 

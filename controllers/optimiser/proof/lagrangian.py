@@ -161,7 +161,7 @@ def _tighten(proof: Proof, node: _Node) -> tuple[Floats, Ints] | None:
         area, period = np.unravel_index(order, cells.shape)
         sizes = table.candidates.areas.sizes[area]
         count = max(int(pending.sum()), int(np.searchsorted(np.cumsum(sizes), _SOLVES_AT_ONCE)))
-        area, period = area[:count], period[:count]
-        solved = cell_bounds(table.cells(area, period), pricer.prices, pricer.upper)
-        cells[area, period], exact[area, period] = np.maximum(cells[area, period], solved), True
+        for at in table.in_batches(area[:count], period[:count]):
+            solved = cell_bounds(table.cells(*at), pricer.prices, pricer.upper)
+            cells[at], exact[at] = np.maximum(cells[at], solved), True
         proof.spend(int(sizes[:count].sum()))

@@ -1,5 +1,6 @@
 """The cost of every candidate state in every period, put together from the costs of its cells."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +11,8 @@ from controllers.optimiser.search.pricing import Priced, Pricer
 from controllers.optimiser.search.sequence import Sequencer
 from controllers.optimiser.search.states import Candidates
 from scenarios.arrays import Bools, Floats, Ints
+
+_SOLVED_TOGETHER = 600
 
 
 class Table:
@@ -53,6 +56,12 @@ class Table:
 
     def cells(self, area: Ints, period: Ints) -> Cells:
         return Cells(self.problem, self.candidates.areas.take(area), period)
+
+    def in_batches(self, area: Ints, period: Ints) -> Iterator[tuple[Ints, Ints]]:
+        """For cone solves. Cells in one program all wait for the slowest, so large ones take far longer."""
+        batch = np.cumsum(self.candidates.areas.sizes[area]) // _SOLVED_TOGETHER
+        for number in np.unique(batch):
+            yield area[batch == number], period[batch == number]
 
     def price(self, pricer: Pricer, pairs: Bools, bound: bool = False) -> Priced:
         """Tables of cells, filled in for the marked states and periods."""

@@ -80,7 +80,7 @@ def switching(run: Run) -> list[Block]:
     network = run.network
     blocks: list[Block] = []
     if network.switches:
-        blocks.append(_timeline(run))
+        blocks.append(timeline(run))
     if any(len(members) > 1 for members in network.substations.values()):
         line = Line("Transformer balance index", run.times, run.steps["transformer_balance"], steps=True)
         caption = "How unevenly the transformers of each substation share their load; 0 is even."
@@ -88,7 +88,7 @@ def switching(run: Run) -> list[Block]:
     return blocks
 
 
-def _timeline(run: Run) -> Block:
+def timeline(run: Run) -> Block:
     switches = run.network.switches
     closed = run.wide("switches", "closed").to_numpy(dtype=bool)
     changes = np.diff(closed, axis=0, prepend=[[switch.closed for switch in switches]])

@@ -9,6 +9,7 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 
 from cosim.report.toolkit.blocks import Block
+from cosim.results.files import write_whole
 
 ASSETS = Path(__file__).parents[1] / "assets"
 
@@ -40,14 +41,7 @@ class Page:
         )
 
     def write(self, path: Path) -> None:
-        """Replace `path` in one move, so that a reader never finds half a page."""
-        content = self.html().encode(errors="replace")
-        draft = path.with_name(f".{path.name}.part")
-        try:
-            draft.write_bytes(content)
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+        write_whole(path, self.html())
 
 
 @cache

@@ -10,6 +10,7 @@ from scenarios.network.model import Network
 from scenarios.network.phases import out_of_phase
 from scenarios.network.storing import network_from_document, parse_json
 from scenarios.network.validity import require_valid
+from scenarios.readers.networks.composed import COMPOSED
 from scenarios.readers.networks.reading import Reading
 from scenarios.readers.paths import anchor, exists, is_folder
 from scenarios.readers.text import read_text
@@ -57,6 +58,8 @@ def read_model(model: str, place: str) -> Reading:
         from scenarios.readers.networks.tabular import read_tables
 
         return read_tables(folder, model)
+    if compose := COMPOSED.get(model.lower()):
+        return _as_it_is(compose(), model)
     if _SIMBENCH_CODE.fullmatch(model):
         from scenarios.readers.networks.pandapower.library import read_simbench
 
