@@ -28,10 +28,8 @@ def intact_problem(setup: Setup, observation: Observation) -> Problem:
     return day_problem(setup, observation, Survey(setup).intact(observation.measurement))
 
 
-def plan_day(setup: Setup, observation: Observation, survey: Survey | None = None) -> Plan:
-    situation = (survey or Survey(setup)).intact(observation.measurement)
-    problem = day_problem(setup, observation, situation)
-    return as_plan(*solve_and_certify(problem, setup.solver, situation.catalogue), observation)
+def plan_day(setup: Setup, observation: Observation) -> Plan:
+    return as_plan(*solve_and_certify(intact_problem(setup, observation), setup.solver), observation)
 
 
 def as_plan(schedule: Schedule, certificate: Certificate, observation: Observation) -> Plan:

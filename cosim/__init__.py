@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from cosim.report import write_report as write_report
     from cosim.results.folder import open_run as open_run
     from cosim.results.run import Run as Run
+    from cosim.study.running import open_study as open_study
+    from cosim.study.running import study as study
     from scenarios.errors import InputError as InputError
     from scenarios.scenario import load_scenario as load_scenario
     from scenarios.settings.events import Event as Event
@@ -38,6 +40,8 @@ if TYPE_CHECKING:
 _MODULES = {
     "run": "cosim.loop.running",
     "plan": "cosim.loop.opening",
+    "study": "cosim.study.running",
+    "open_study": "cosim.study.running",
     "load_scenario": "scenarios.scenario",
     "open_run": "cosim.results.folder",
     "write_report": "cosim.report",

@@ -1,5 +1,7 @@
 """Seeded random networks for property tests."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from scenarios.network.model import (
@@ -15,6 +17,7 @@ from scenarios.network.model import (
     Switch,
     Transformer,
 )  # fmt: skip
+from scenarios.scenario import load_scenario
 
 
 def random_network(seed, buses=14, ties=3, transformers=2, detailed=False, switched=0.5, storages=1, svcs=0):
@@ -66,3 +69,40 @@ def random_network(seed, buses=14, ties=3, transformers=2, detailed=False, switc
         svcs=tuple(Svc(f"c{i}", somewhere(), -0.1, 0.3) for i in range(svcs)),
         shunts=(Shunt("bank", somewhere(), 0.01, -0.2),) if detailed else (),
     )
+
+
+def two_feeders(**changes):
+    """Two transformers, each with a feeder of two zones, and a level-I and a level-II way to join things.
+
+    hv -T1- a0 - a1 -[a]- a2 -[tie, I, open]- b2 -[b]- b1 - b0 -T2- hv, and a0 -[spare, II, open]- a2
+    """
+    names = ("a0", "a1", "a2", "b0", "b1", "b2")
+    ends = [("a0", "a1"), ("a1", "a2"), ("b0", "b1"), ("b1", "b2"), ("a2", "b2"), ("a0", "a2")]
+    network = Network(
+        "two feeders",
+        (Bus("hv", 110.0), *(Bus(name, 10.0) for name in names)),
+        (Source("grid", "hv"),),
+        tuple(Line(f"{a}-{b}", a, b, 0.5, 0.5, 300) for a, b in ends),
+        tuple(
+            Transformer(f"T{n}", "hv", f"{x}0", 4, 110, 10.2, 8, 0.6, substation="S") for n, x in ("1a", "2b")
+        ),
+        (
+            Switch("a", "a1-a2", True, 2),
+            Switch("b", "b1-b2", True, 2),
+            Switch("tie", "a2-b2", False, 1),
+            Switch("spare", "a0-a2", False, 2),
+        ),
+        tuple(
+            Load(b, b, p, p / 4, shiftable_share=0.2)
+            for b, p in (("a1", 1.5), ("a2", 1), ("b1", 0.4), ("b2", 0.4))
+        ),
+        (Generator("pv", "b2", 2.0),),
+        (Storage("battery", "a2", 0.5, 1.0),),
+    )
+    return replace(network, **changes)
+
+
+def small(overrides=None, network=None, hours=2, start="2025-06-18T11:00"):
+    """A scenario that runs in a fraction of a second."""
+    keys = {"time.hours": hours, "time.start": start} | (overrides or {})
+    return load_scenario(None, keys, network=network or two_feeders())

@@ -1,10 +1,11 @@
 """Correct a forecast for what telemetry shows and no forecaster knows: load steps and lost generators."""
 
 from dataclasses import replace
+from statistics import NormalDist
 
 import numpy as np
 
-from controllers.contract import Command, Forecast, Observation
+from controllers.contract import QUANTILE_LEVELS, Command, Forecast, Observation
 from scenarios.arrays import Floats
 from scenarios.clock import stamps
 from scenarios.network.model import Network
@@ -31,6 +32,24 @@ def part_of(forecast: Forecast, first: int, count: int) -> Forecast:
     start, kept = stamps(forecast.start, forecast.step_minutes, first + 1)[-1], slice(first, first + count)
     means = forecast.load_p_mw[kept], forecast.load_q_mvar[kept], forecast.generation_mw[kept]
     return Forecast(start, forecast.step_minutes, *means)
+
+
+def stressed(forecast: Forecast, risk: float, heavy: bool) -> Forecast:
+    """The heaviest net load, or the lightest, with each element at its own quantile for `risk`."""
+    if forecast.load_quantiles_mw is None or forecast.generation_quantiles_mw is None:
+        return forecast
+    score = -NormalDist().inv_cdf(risk) * (1 if heavy else -1)
+    load = _between_levels(forecast.load_quantiles_mw, forecast.load_p_mw, score)
+    ratio = np.divide(load, forecast.load_p_mw, out=np.ones_like(load), where=forecast.load_p_mw != 0)
+    generation = _between_levels(forecast.generation_quantiles_mw, forecast.generation_mw, -score)
+    return Forecast(forecast.start, forecast.step_minutes, load, ratio * forecast.load_q_mvar, generation)
+
+
+def _between_levels(quantiles: Floats, mean: Floats, score: float) -> Floats:
+    """Linear in the normal score, with the mean standing for the median."""
+    scores = sorted(map(NormalDist().inv_cdf, (*QUANTILE_LEVELS, 0.5)))
+    weights = [np.interp(score, scores, row) for row in np.eye(len(scores))]
+    return np.tensordot(weights, np.insert(quantiles, len(quantiles) // 2, mean, axis=0), 1)
 
 
 class Outlook:

@@ -9,8 +9,8 @@ from controllers.builtin.situation import Situation, Survey
 from controllers.builtin.window import first_move, planned_shift, planned_storage, window_switching
 from controllers.contract import Command, Controller, Forecast, Measurement, Observation, Plan, Setup
 from controllers.optimiser.problem import Problem, StorageTask, build_problem
-from controllers.optimiser.solving import solve
-from controllers.planning import plan_day
+from controllers.optimiser.solving import solve, solve_and_certify
+from controllers.planning import as_plan, day_problem
 from scenarios.arrays import Bools, Floats
 
 
@@ -74,9 +74,21 @@ class MpcOnly(Controller):
 class TwoStage(MpcOnly):
     """Plans level-1 switches, storage and demand response a day ahead, and rolls the MPC within that plan."""
 
+    ready_plan: Plan | None = None
+    """The next plan, if it has been made already from the same inputs."""
+
     def plan(self, observation: Observation) -> Plan:
-        self.today = plan_day(self.setup, observation, self._survey)
+        self.today, self.ready_plan = self.ready_plan, None
+        if self.today is None:
+            situation = self._survey.intact(observation.measurement)
+            found = solve_and_certify(
+                self._day(observation, situation), self.setup.solver, situation.catalogue
+            )
+            self.today = as_plan(*found, observation)
         return self.today
+
+    def _day(self, observation: Observation, situation: Situation) -> Problem:
+        return day_problem(self.setup, observation, situation)
 
 
 class DayAhead(TwoStage):

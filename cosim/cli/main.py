@@ -17,7 +17,9 @@ from cosim.cli.run import run
 from cosim.cli.scenarios import scenarios
 from cosim.cli.screen import screen
 from cosim.cli.series import series
+from cosim.cli.study import study
 from cosim.errors import RunError
+from cosim.memory import keep_freed_memory
 from scenarios.errors import InputError
 
 EXIT_FAILED = 1
@@ -49,6 +51,7 @@ app.command()(check)
 app.command()(scenarios)
 app.command()(series)
 app.command()(calibrate)
+app.command()(study)
 app.command()(reproduce)
 
 
@@ -56,6 +59,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Run one command and exit with its code."""
     # The scientific packages make millions of objects on import, which the default would scan many times.
     gc.set_threshold(50_000)
+    keep_freed_memory()
     try:
         app(arguments, prog_name="cosim")
     except InputError as error:

@@ -7,9 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
+from scenarios.bundled import DEFAULT_SCENARIO as DEFAULT_SCENARIO
 from scenarios.errors import Finding, InputError
-
-DEFAULT_SCENARIO = "urban148"
 
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A bundled scenario's name, or a TOML file.")
@@ -49,8 +48,25 @@ def overrides(assignments: Iterable[str] | None, flags: Mapping[str, Any] | None
     return values | {key: value for key, value in (flags or {}).items() if value is not None}
 
 
+def lists(assignments: Iterable[str] | None) -> dict[str, list[Any]]:
+    """KEY=A,B,C as a list for each key."""
+    values = {}
+    for assignment in assignments or ():
+        key, _, text = assignment.partition("=")
+        if not key.strip() or not text.strip():
+            remedy = "Write KEY=A,B, as in --vary time.horizon_minutes=15,45."
+            raise InputError(Finding(f"--vary {assignment}", "This is not a key with values", remedy))
+        parsed = _value(f"[{text}]")
+        values[key.strip()] = (
+            parsed if isinstance(parsed, list) else [_value(x.strip()) for x in text.split(",")]
+        )
+    return values
+
+
 def _value(text: str) -> Any:
-    """A TOML value. Anything else is a string, so that names and paths need no quotes."""
+    """A TOML value. Anything else is a string, so that names need no quotes. An empty one unsets."""
+    if not text:
+        return None
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):

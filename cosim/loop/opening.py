@@ -14,17 +14,19 @@ from simulators.forecast.weather import Weather
 from simulators.grid.meters import first_measurement
 
 
-def mornings(scenario: Scenario, days: int | None = None) -> tuple[Setup, list[Observation]]:
+def mornings(
+    scenario: Scenario, days: int | None = None, perfect: bool = False
+) -> tuple[Setup, list[Observation]]:
     """Each day's first observation, as if the run began there."""
-    weather, measurement = Weather(scenario), first_measurement(scenario.network)
+    weather, measurement = Weather(scenario, perfect), first_measurement(scenario.network)
     return setup_of(scenario), [
         Observation(weather.clock.time(step), measurement, weather.intraday(step), weather.day_ahead(step))
         for step in weather.clock.plan_steps[:days]
     ]
 
 
-def opening(scenario: Scenario) -> tuple[Setup, Observation]:
-    setup, (observation,) = mornings(scenario, 1)
+def opening(scenario: Scenario, perfect: bool = False) -> tuple[Setup, Observation]:
+    setup, (observation,) = mornings(scenario, 1, perfect)
     return setup, observation
 
 

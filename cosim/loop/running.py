@@ -12,13 +12,12 @@ from cosim.loop.pacing import Pacer
 from cosim.results.folder import SCENARIO_FILE, open_run, stored_settings
 from cosim.results.run import Run
 from cosim.results.store import Store, write_run_report
+from scenarios.bundled import DEFAULT_SCENARIO
 from scenarios.errors import Finding, InputError
 from scenarios.scenario import Scenario, load_scenario
 from simulators.agent.agent import Agent, ControllerLike, controller_name
 
 Progress = Callable[[int, int], None]
-
-DEFAULT_SCENARIO = "urban148"
 
 
 def run(

@@ -105,7 +105,8 @@ def reproduce(progress: Callable[[int, int], None], scip_seconds: float = 20) ->
             "limits. Ours, in the scenario ieee33-rdg, make the upper voltage limit bind.",
             f"Situations 1 and 2 and Table 8 take hour {peak}, which has the most wind and PV. Situations 4 "
             f"and 5 use the eight switches that our screening keeps: {', '.join(key)}.",
-            "Every plan is solved to a proved gap of 0.1 % or less, and its figures are those of an AC power flow.",
+            "Every plan is solved to a proved gap of 0.1 % or less, and its figures are those of an AC "
+            "power flow.",
         ],
         [
             Section(
@@ -245,7 +246,8 @@ def _conclusions(
             f"{change(one.loss_kw[0], two.loss_kw[0])} kWh. The paper: -29.7 %.",
         ),
         Conclusion(
-            "Hourly reconfiguration absorbs more than the best static state, chiefly when generation exceeds load.",
+            "Hourly reconfiguration absorbs more than the best static state, chiefly when generation "
+            "exceeds load.",
             gain.sum() > 1e-4 and gain[surplus].sum() > gain[~surplus].sum(),
             f"{1000 * gain[surplus].sum():z.0f} kWh more in the {surplus.sum()} hours of surplus, and "
             f"{1000 * gain[~surplus].sum():z.0f} kWh in the rest.",
@@ -270,7 +272,8 @@ def _conclusions(
         Conclusion(
             "SVCs let the network absorb more.",
             five.absorbed_mw.sum() > four.absorbed_mw.sum() + 1e-4,
-            f"{change(four.absorbed_mw.sum(), five.absorbed_mw.sum())} MWh. The paper: up to +44 % in an hour.",
+            f"{change(four.absorbed_mw.sum(), five.absorbed_mw.sum())} MWh. The paper: up to +44 % in an "
+            "hour.",
         ),
     ]
 

@@ -83,9 +83,10 @@ def reproduce(progress: Callable[[int, int], None], seeds: int = SEEDS, hours: f
         [
             "The network urban148 agrees with the paper's Tables 1, 2 and 4. Its impedances, ratings, loads "
             "and prices are ours, and so are the weather and the forecast errors.",
-            f"The paper gives no weights. Balance has {_SAFETY_SHARE:g} and cost the rest, each divided by its "
-            f"value in Case 0, which makes control.balance_weight {weight:.0f}. As in the paper, the plan "
-            "ignores balance, the MPC ignores carbon, and curtailment and shedding may improve the balance.",
+            f"The paper gives no weights. Balance has {_SAFETY_SHARE:g} and cost the rest, each divided by "
+            f"its value in Case 0, which makes control.balance_weight {weight:.0f}. As in the paper, the "
+            "plan ignores balance, the MPC ignores carbon, and curtailment and shedding may improve the "
+            "balance.",
             "Cases 0, 1 and 4 curtail and shed at every control step as far as the limits need.",
             "Cases 4 to 6 have twice the forecast error of Cases 1 to 3.",
             "Switching has a price and a daily budget, storage ends the day at its starting charge, and "

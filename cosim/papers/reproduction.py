@@ -49,8 +49,8 @@ class Reproduction:
             for item in self.conclusions
         ]
         caveat = Text(
-            "The paper does not publish all its input data, so absolute figures cannot agree, and nothing was "
-            "tuned to make them. Compare the directions and the proportions."
+            "The paper does not publish all its input data, so absolute figures cannot agree, and nothing "
+            "was tuned to make them. Compare the directions and the proportions."
         )
         sections = [
             Section("Conclusions", [caveat, Table("", ["The paper concludes", "Here", "Evidence"], rows)]),

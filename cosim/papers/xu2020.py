@@ -52,14 +52,16 @@ def reproduce(progress: Callable[[int, int], None], seeds: int = SEEDS) -> Repro
         for name in ("Loss, kW", "Voltage deviation", "Load balance")
         for text in (name, f"Paper: {name.lower()}")
     ]
-    caption = f"Weights drawn from seed 0: {', '.join(f'{w:.2f}' for w in weights)}. The paper's separate deviations and balances are averaged."
+    caption = (
+        f"Weights drawn from seed 0: {', '.join(f'{w:.2f}' for w in weights)}. The paper's separate "
+        "deviations and balances are averaged."
+    )
 
     searches, seconds = _searches(snapshot, seeds, progress)
     default = reconfigure(snapshot)[0]
     small = Snapshot(load_scenario(None, network="ieee33").network, None)
-    on_small = [
-        evolve("sacs", _search(Judge(small, Coordination()), seed)).progress[-1][1] for seed in range(seeds)
-    ]
+    on_33 = Judge(small, Coordination()), Encoding(small)
+    on_small = [evolve("sacs", _search(*on_33, seed)).progress[-1][1] for seed in range(seeds)]
     tightened, coordinated = _coordination(snapshot)
     best_kw = min(default.loss_kw, *(s.progress[-1][1] for runs in searches.values() for s in runs))
     table = [
@@ -92,7 +94,8 @@ def reproduce(progress: Callable[[int, int], None], seeds: int = SEEDS) -> Repro
             Conclusion(
                 "Annealed cuckoo search finds the global optimum.",
                 hits >= 0.9 * seeds,
-                f"On the 33-bus feeder alone it reaches the proved {optimum_kw:.2f} kW in {hits} of {seeds} seeds.",
+                f"On the 33-bus feeder alone it reaches the proved {optimum_kw:.2f} kW in {hits} of {seeds} "
+                "seeds.",
             ),
         ],
         [
@@ -125,8 +128,8 @@ def reproduce(progress: Callable[[int, int], None], seeds: int = SEEDS) -> Repro
     )
 
 
-def _search(judge: Judge, seed: int) -> Search:
-    return Search(judge, Encoding(judge.snapshot), np.array(LOSS_ONLY), np.random.default_rng(seed))
+def _search(judge: Judge, encoding: Encoding, seed: int) -> Search:
+    return Search(judge, encoding, np.array(LOSS_ONLY), np.random.default_rng(seed))
 
 
 def _separately(snapshot: Snapshot, weights: Sequence[float]) -> Bools:
@@ -148,15 +151,17 @@ def _searches(
 ) -> tuple[Searches, dict[str, float]]:
     """The others get as many power flows as annealed cuckoo search used with the same seed."""
     searches: dict[str, list[Search]] = {method: [] for method in _SEARCHES}
-    seconds = dict.fromkeys(_SEARCHES, 0.0)
+    seconds, judge, encoding = dict[str, float](), Judge(snapshot, Coordination()), Encoding(snapshot)
     for seed in range(seeds):
         for method, runs in searches.items():
             began, budget = (
                 time.perf_counter(),
                 None if method == "sacs" else searches["sacs"][-1].power_flows,
             )
-            runs.append(evolve(method, _search(Judge(snapshot, Coordination()), seed), budget))
-            seconds[method] += (time.perf_counter() - began) / seeds
+            # The first seed is timed from scratch. The others share what has been solved, to save time.
+            own = (judge, encoding) if seed else (Judge(snapshot, Coordination()), Encoding(snapshot))
+            runs.append(evolve(method, _search(*own, seed), budget))
+            seconds.setdefault(method, time.perf_counter() - began)
         progress(seed + 1, seeds + 1)
     return searches, seconds
 
@@ -179,11 +184,12 @@ def _spread(runs: Sequence[Search], best_kw: float) -> list[Any]:
 
 
 def _convergence(searches: Searches, default_kw: float) -> Chart:
-    flows = np.linspace(300, min(search.power_flows for search in searches["sacs"]), 120)
+    flows = np.linspace(600, min(search.power_flows for search in searches["sacs"]), 120)
     lines = []
     for method, runs in searches.items():
         curves = [np.array(search.progress) for search in runs]
         losses = np.array([curve[np.searchsorted(curve[:, 0], flows, "right") - 1, 1] for curve in curves])
+        losses[np.isinf(losses)] = np.nan  # Some seed has no feasible state yet.
         low, high = np.quantile(losses, [0.1, 0.9], axis=0)
         lines.append(Line(_SEARCHES[method][0], flows, losses.mean(axis=0), band=(low, high)))
     lines.append(Line("Our default method", flows[[0, -1]], [default_kw] * 2, dashed=True))
@@ -194,12 +200,12 @@ def _convergence(searches: Searches, default_kw: float) -> Chart:
 
 
 def _coordination(snapshot: Snapshot) -> tuple[Table, Conclusion]:
-    """Each constraint is set to halve what the least-loss state leaves of it."""
+    """Each constraint takes a quarter off what the least-loss state leaves of it."""
     free = reconfigure(snapshot, "sacs")[0]
     limits = {
         "None": Coordination(),
-        "Reliability": Coordination(min_reliability=(1 + free.search["reliability"]) / 2),
-        "Loading gap": Coordination(max_loading_gap=free.search["loading_gap"] / 2),
+        "Reliability": Coordination(min_reliability=1 - 0.75 * (1 - free.search["reliability"])),
+        "Loading gap": Coordination(max_loading_gap=0.75 * free.search["loading_gap"]),
     }
     found = {name: reconfigure(snapshot, "sacs", coordination=limit)[0] for name, limit in limits.items()}
     rows = [

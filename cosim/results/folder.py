@@ -27,7 +27,7 @@ from scenarios.network.storing import network_from_json, parse_json
 from scenarios.readers.formulas import restore
 from scenarios.scenario import NETWORK_FILE
 from scenarios.settings.file import Settings
-from scenarios.settings.operation import Control, Costs
+from scenarios.settings.operation import Control
 
 SCENARIO_FILE = "scenario.toml"
 SUMMARY_FILE = "summary.json"
@@ -99,8 +99,7 @@ def _summary(folder: Path) -> dict[str, Any]:
         }.items():
             if not isinstance(summary.get(key), kind):
                 raise ValueError(f"{key} is missing")
-        no_steps = kpis.kpis(dict.fromkeys(COLUMNS["steps"], 0.0), 1, Costs())
-        for key, names in {"kpis": no_steps, "timing": kpis.timing([])}.items():
+        for key, names in {"kpis": kpis.KPI_NAMES, "timing": tuple(kpis.timing([]))}.items():
             values = summary[key] if isinstance(summary.get(key), dict) else {}
             for name in (*names, *values):
                 if not isinstance(values.get(name), int | float):

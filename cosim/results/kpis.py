@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from cosim.results.columns import COST_PARTS
+from cosim.results.columns import COLUMNS, COST_PARTS
 from scenarios.arrays import Floats
 from scenarios.network.model import Network
 from scenarios.settings.operation import Costs
@@ -80,6 +80,9 @@ def kpis(sums: Mapping[str, float], step_minutes: int, costs: Costs) -> dict[str
         "voltage_violation_bus_minutes": step_minutes * round(sums["voltage_violations"]),
         "overload_branch_minutes": step_minutes * round(sums["overloads"]),
     }
+
+
+KPI_NAMES = tuple(kpis(dict.fromkeys(COLUMNS["steps"], 0.0), 1, Costs()))
 
 
 def timing(decisions: Sequence[Decision]) -> dict[str, float]:

@@ -68,7 +68,10 @@ class Control(Section):
     carbon_in_mpc: bool = True
     """Whether the MPC pays for carbon, as the plan does. In Luo et al. it does not."""
     risk: float = Field(0.01, gt=0, le=0.5)
-    """For `robust`: the forecast quantile on each side up to which limits are held, as a probability."""
+    """For `robust`: the forecast quantile on each side that switching, storage, Q and caps on generation
+    guard against, as a probability."""
+    shedding_risk: float = Field(0.25, gt=0, le=0.5)
+    """For `robust`: the same for shedding. At 0.5 it sheds only for the forecast itself."""
 
 
 class Solver(Section):

@@ -30,7 +30,7 @@ def validate(section: type[_Section], document: Document, *key: str) -> tuple[_S
         findings: dict[Key, Finding] = {}
         for details in error.errors():
             at = (*key, *_written_part(details, values))
-            findings.setdefault(at, Finding(document.locate(*at), *_explain(details)))
+            findings.setdefault(at, Finding(document.locate(*at), *explain(details)))
         # A list with a bad item is also reported as too short.
         parents = {at[:-1] for at in findings if at and isinstance(at[-1], int)}
         return None, [finding for at, finding in findings.items() if at not in parents]
@@ -50,7 +50,7 @@ def _written_part(details: ErrorDetails, value: Any) -> Key:
     return details["loc"]
 
 
-def _explain(details: ErrorDetails) -> tuple[str, str]:
+def explain(details: ErrorDetails) -> tuple[str, str]:
     kind, given = details["type"], details["input"]
     if kind == "missing":
         if details["loc"][-1] in ("network", "model"):

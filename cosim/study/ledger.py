@@ -1,0 +1,121 @@
+"""A study's folder. `runs.jsonl` gains a line as each run ends, and runs.csv is made from it."""
+
+import csv
+import io
+import json
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cosim.results.files import check_format, write_whole, writing
+from cosim.results.kpis import KPI_NAMES
+from cosim.study.cases import Case
+from scenarios.errors import Finding, InputError
+from scenarios.readers.formulas import protect
+
+FORMAT_VERSION = 1
+LEDGER_FILE, TABLE_FILE = "runs.jsonl", "runs.csv"
+_REMEDY = "The finished runs are kept. Make room, then give the same command again."
+
+
+def read_ledger(folder: Path) -> list[dict[str, Any]]:
+    """Each has `labels`, `inputs`, `command` and `outcome`. A last line that a kill cut short is left out."""
+    path, number = folder / LEDGER_FILE, 1
+    try:
+        header, *lines = path.read_bytes().split(b"\n")[:-1]
+        check_format(json.loads(header), path, FORMAT_VERSION)
+        entries = {}
+        for line in lines:
+            number += 1
+            entry = json.loads(line)
+            entries[_key(dict(entry["labels"]))] = entry | {
+                "inputs": str(entry["inputs"]),
+                "outcome": dict(entry["outcome"]),
+            }
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(Finding(str(path), f"It cannot be read ({error.strerror})", "Restore it.")) from None
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(Finding(f"{path}, line {number}", "The line is damaged", "Remove it.")) from None
+    return list(entries.values())
+
+
+def as_table(entries: Sequence[dict[str, Any]]) -> pd.DataFrame:
+    """One row for each run: its labels, its KPIs, `fallbacks`, `status`, `reason` and `command`."""
+    rows = [
+        entry["labels"]
+        | {name: entry["outcome"].get(name) for name in (*KPI_NAMES, "fallbacks")}
+        | {"status": "failed" if "reason" in entry["outcome"] else "ok"}
+        | {"reason": entry["outcome"].get("reason", ""), "command": entry.get("command", "")}
+        for entry in entries
+    ]
+    return pd.DataFrame(rows)
+
+
+def _key(labels: dict[str, Any]) -> str:
+    return json.dumps(labels, sort_keys=True)
+
+
+class Ledger:
+    def __init__(self, folder: Path, cases: Sequence[Case]) -> None:
+        """Takes up what the folder holds, which must be runs of these very cases."""
+        self._folder, self._path = folder, folder / LEDGER_FILE
+        self._cases = {_key(case.labels): case for case in cases}
+        self._outcomes: dict[str, dict[str, Any]] = {}
+        if not self._path.exists():
+            with writing(self._path):
+                write_whole(
+                    self._path,
+                    json.dumps({"format": "mpc-cosim study", "format_version": FORMAT_VERSION}) + "\n",
+                )
+        for entry in read_ledger(folder):
+            case = self._cases.get(key := _key(entry["labels"]))
+            if case is None or case.inputs != entry["inputs"]:
+                what = "is not part of this study" if case is None else "had different inputs"
+                remedy = (
+                    "Give the command that began it, perhaps with more seeds or controllers, or a new --out."
+                )
+                raise InputError(Finding(str(folder), f"It holds a run that {what}: {key}", remedy))
+            self._outcomes[key] = entry["outcome"]
+        self._size = self._path.read_bytes().rfind(b"\n") + 1
+
+    @property
+    def lacking(self) -> list[Case]:
+        """A failed run gets another try."""
+        return [
+            case for key, case in self._cases.items() if "reason" in self._outcomes.get(key, {"reason": ""})
+        ]
+
+    def add(self, case: Case, outcome: dict[str, Any]) -> None:
+        with writing(self._path, _REMEDY), self._path.open("r+b") as file:
+            file.truncate(self._size)
+            file.seek(self._size)
+            file.write(json.dumps(_entry(case, outcome)).encode() + b"\n")
+            file.flush()
+            os.fsync(file.fileno())
+            self._size = file.tell()
+        self._outcomes[_key(case.labels)] = outcome
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """In the order of the cases, whatever order they ended in."""
+        return as_table(
+            [_entry(c, self._outcomes[key]) for key, c in self._cases.items() if key in self._outcomes]
+        )
+
+    def write_table(self) -> None:
+        table, text = self.table, io.StringIO()
+        if len(table):
+            cells = table.astype(object).where(table.notna(), "").to_numpy().tolist()
+            rows = ([protect(x) if isinstance(x, str) else x for x in row] for row in [table.columns, *cells])
+            csv.writer(text, lineterminator="\n").writerows(rows)
+            with writing(self._folder / TABLE_FILE, _REMEDY):
+                write_whole(self._folder / TABLE_FILE, text.getvalue())
+
+
+def _entry(case: Case, outcome: dict[str, Any]) -> dict[str, Any]:
+    return {"labels": case.labels, "inputs": case.inputs, "command": case.command, "outcome": outcome}

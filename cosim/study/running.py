@@ -1,0 +1,96 @@
+"""A study from start to end."""
+
+import os
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cosim.errors import RunError
+from cosim.results.files import Claim, writing
+from cosim.study.cases import cases_of
+from cosim.study.cluster import connected, outcomes
+from cosim.study.design import read_design
+from cosim.study.ledger import LEDGER_FILE, Ledger, as_table, read_ledger
+from cosim.study.page import study_page
+from scenarios.bundled import DEFAULT_SCENARIO
+from scenarios.errors import Finding, InputError
+
+_TABLE_SHARE = 0.02
+"""Of the time, at most, is spent on keeping runs.csv up to date."""
+
+
+def study(
+    scenario: str | Path = DEFAULT_SCENARIO,
+    *,
+    out: str | Path,
+    controllers: Sequence[str] | None = None,
+    error_scales: Sequence[float] | None = None,
+    seeds: int | None = None,
+    first_seed: int | None = None,
+    days: Sequence[date | str] | None = None,
+    sources: bool | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    vary: Mapping[str, Sequence[Any]] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> pd.DataFrame:
+    """Run a study, or finish the one in `out`, and return the table of runs.csv.
+
+    `scenario` may be a study file, whose keys the arguments replace. In a script, call this under
+    `if __name__ == "__main__":`, since the workers import the script.
+    """
+    if workers is not None and (workers < 1 or scheduler):
+        raise InputError(
+            Finding("workers", "This sizes the local cluster", "Give 1 or more, and no scheduler.")
+        )
+    given = {
+        "controllers": controllers,
+        "error_scales": error_scales,
+        "seeds": seeds,
+        "first_seed": first_seed,
+    }
+    design = read_design(
+        scenario, given | {"days": days, "sources": sources, "set": overrides or {}, "vary": vary or {}}
+    )
+    cases, folder = cases_of(design), Path(out).expanduser()
+    with Claim(folder, resume=os.path.lexists(folder / LEDGER_FILE)):
+        ledger = Ledger(folder, cases)
+        try:
+            if ledger.lacking:
+                with connected(
+                    workers or (None if scheduler else min(len(ledger.lacking), os.cpu_count() or 1)),
+                    scheduler,
+                ) as client:
+                    _fill(ledger, client, len(cases), progress or (lambda *_: None))
+        except BaseException as error:
+            with suppress(RunError):
+                ledger.write_table()
+            if isinstance(error, OSError):
+                raise RunError("The cluster was lost. Give the same command again to go on.") from error
+            raise
+        ledger.write_table()
+        with writing(folder / "report.html"):
+            study_page(ledger.table, cases[0].variant.settings.name).write(folder / "report.html")
+    return ledger.table
+
+
+def open_study(folder: str | Path) -> pd.DataFrame:
+    """The runs that a study's folder holds so far."""
+    return as_table(read_ledger(Path(folder).expanduser()))
+
+
+def _fill(ledger: Ledger, client: Any, total: int, progress: Callable[[int, int], None]) -> None:
+    lacking, due = ledger.lacking, 0.0
+    progress(total - len(lacking), total)
+    for done, (case, outcome) in enumerate(outcomes(client, lacking), start=total - len(lacking) + 1):
+        ledger.add(case, outcome)
+        progress(done, total)
+        if (began := time.monotonic()) >= due:
+            ledger.write_table()
+            due = began + (time.monotonic() - began) / _TABLE_SHARE

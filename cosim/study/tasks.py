@@ -1,0 +1,54 @@
+"""What a worker does. Everything that it needs comes with the task."""
+
+import tempfile
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from controllers.builtin.rolling import TwoStage
+from controllers.contract import Plan, Setup
+from controllers.registry import controller_class
+from cosim.loop.opening import opening
+from cosim.loop.running import simulate
+from cosim.memory import keep_freed_memory
+from cosim.study.cases import Case
+from simulators.agent.hosting import describe
+
+
+def first_plan(case: Case) -> Plan | None:
+    """The plan of the first day, for all the runs that share it. If it fails, each run meets that itself."""
+    keep_freed_memory()
+    try:
+        setup, observation = opening(case.scenario, perfect=case.controller == "oracle")
+        return _planner(case, setup, None).plan(observation)
+    except Exception:
+        return None
+
+
+def carry_out(case: Case, plan: Plan | None, version: str) -> dict[str, Any]:
+    """The KPIs and the number of fallbacks, or the `reason` why there are none."""
+    if (own := metadata.version("mpc-cosim")) != version:
+        return {"reason": f"The worker has mpc-cosim {own}, and the study {version}"}
+    keep_freed_memory()
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            controller: Any = case.controller
+            if case.source_code is not None:
+                file, _, name = case.controller.rpartition(":")
+                (copy := Path(folder, Path(file).name)).write_bytes(case.source_code)
+                # In its own folder it also finds the modules beside it.
+                at_home = Path(file).is_file() and Path(file).read_bytes() == case.source_code
+                controller = f"{file if at_home else copy}:{name}"
+            elif case.planner:
+                controller = lambda setup: _planner(case, setup, plan)  # noqa: E731
+            run = simulate(case.scenario, controller, perfect=case.controller == "oracle", report=False)
+    except Exception as error:
+        return {"reason": f"The run {describe(error)}"}
+    return {**run.kpis, "fallbacks": run.timing["fallbacks"]}
+
+
+def _planner(case: Case, setup: Setup, plan: Plan | None) -> TwoStage:
+    controller = controller_class(case.controller)(setup)
+    assert isinstance(controller, TwoStage)
+    controller.ready_plan = plan
+    return controller
