@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from controllers.contract import Observation as Observation
     from controllers.contract import Plan as Plan
     from controllers.contract import Setup as Setup
+    from cosim.environment import GridEnv as GridEnv
     from cosim.errors import RunError as RunError
     from cosim.loop.loop import Loop as Loop
     from cosim.loop.opening import plan as plan
@@ -27,8 +28,9 @@ if TYPE_CHECKING:
     from cosim.report import write_report as write_report
     from cosim.results.folder import open_run as open_run
     from cosim.results.run import Run as Run
-    from cosim.study.running import open_study as open_study
-    from cosim.study.running import study as study
+    from cosim.studies.running import open_study as open_study
+    from cosim.studies.running import study as study
+    from cosim.validation.running import validate as validate
     from scenarios.errors import InputError as InputError
     from scenarios.scenario import load_scenario as load_scenario
     from scenarios.settings.events import Event as Event
@@ -40,8 +42,10 @@ if TYPE_CHECKING:
 _MODULES = {
     "run": "cosim.loop.running",
     "plan": "cosim.loop.opening",
-    "study": "cosim.study.running",
-    "open_study": "cosim.study.running",
+    "study": "cosim.studies.running",
+    "open_study": "cosim.studies.running",
+    "validate": "cosim.validation.running",
+    "GridEnv": "cosim.environment",
     "load_scenario": "scenarios.scenario",
     "open_run": "cosim.results.folder",
     "write_report": "cosim.report",
@@ -64,7 +68,7 @@ _MODULES = {
     "InputError": "scenarios.errors",
     "RunError": "cosim.errors",
 }
-__all__ = list(_MODULES)
+__all__ = [name for name in _MODULES if name != "GridEnv"]  # That one needs an extra.
 
 
 def __getattr__(name: str) -> Any:

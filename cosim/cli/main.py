@@ -17,7 +17,9 @@ from cosim.cli.run import run
 from cosim.cli.scenarios import scenarios
 from cosim.cli.screen import screen
 from cosim.cli.series import series
+from cosim.cli.serve import serve
 from cosim.cli.study import study
+from cosim.cli.validate import validate
 from cosim.errors import RunError
 from cosim.memory import keep_freed_memory
 from scenarios.errors import InputError
@@ -52,6 +54,8 @@ app.command()(scenarios)
 app.command()(series)
 app.command()(calibrate)
 app.command()(study)
+app.command()(validate)
+app.command()(serve)
 app.command()(reproduce)
 
 

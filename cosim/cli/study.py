@@ -50,7 +50,7 @@ def study(
         "overrides": options.overrides(assignments, {"time.hours": hours}),
         "vary": options.lists(vary),
     }
-    from cosim.study import running
+    from cosim.studies import running
 
     with (
         result_folder(out, "study") as folder,

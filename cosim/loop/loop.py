@@ -18,7 +18,7 @@ from scenarios.settings.events import Event
 from simulators.agent.agent import setup_of
 from simulators.agent.checks import checked_command, checked_dispatch
 from simulators.forecast.weather import Truth
-from simulators.messages import Dispatch, FieldState, GridState, Injection, Order
+from simulators.messages import Dispatch, Distortion, FieldState, GridState, Injection, Order
 
 
 @dataclass(frozen=True)
@@ -143,12 +143,14 @@ class Loop:
 
     def what_if(self, command: Command | None = None, keep_setpoints: bool = False) -> WhatIf:
         """A power flow with the pending orders and `command` done. It changes nothing and reveals nothing
-        hidden: demand and generation are those of the last step, and every switch is taken to answer."""
+        hidden: every switch is taken to answer, and demand and generation are those of the last step, or the
+        forecast's while the telemetry is distorted."""
         orders = list(self.pending.orders)
         if command is not None:
             orders.append(Order(checked_command(command, self.scenario.network), "", keep_setpoints))
         field, refusal = self._world.field.what_if(self.step, self.plan, orders)
-        state = self._world.grid.plant.what_if(self._last_truth(), field)
+        hidden = field.distortion != Distortion()
+        state = self._world.grid.plant.what_if(self._expected() if hidden else self._last_truth(), field)
         return WhatIf(state, field, None if command is None else refusal)
 
     def present(self) -> Present:
@@ -201,9 +203,11 @@ class Loop:
 
     def _last_truth(self) -> Truth:
         """Before the first step, the forecast stands in."""
+        return self._world.grid.truth or self._expected()
+
+    def _expected(self) -> Truth:
         forecast = self.observation.forecast
-        expected = Truth(forecast.load_p_mw[0], forecast.load_q_mvar[0], forecast.generation_mw[0])
-        return self._world.grid.truth or expected
+        return Truth(forecast.load_p_mw[0], forecast.load_q_mvar[0], forecast.generation_mw[0])
 
     def _check_running(self) -> None:
         if self.done:

@@ -79,6 +79,7 @@ def simulate(
     report: bool = True,
     pacer: Pacer | None = None,
     progress: Progress | None = None,
+    give_up: Callable[[Loop], bool] = lambda _: False,
 ) -> Run:
     """`name` is that of the controller in the results. `perfect` forecasts go without saying for `oracle`."""
     controller = scenario.settings.control.controller if controller is None else controller
@@ -94,7 +95,7 @@ def simulate(
             past = [dispatch for dispatch in earlier.dispatches if dispatch.step < len(earlier.times)]
             loop.replay(past, len(earlier.times), agent.rehearse)
             store.take_up()
-        _finish(loop, agent, store, pacer, progress)
+        _finish(loop, agent, store, pacer, progress, give_up)
     result = loop.recorder.run(folder)
     if report:
         write_run_report(result)
@@ -102,7 +103,12 @@ def simulate(
 
 
 def _finish(
-    loop: Loop, agent: Agent, store: Store | None, pacer: Pacer | None, progress: Progress | None
+    loop: Loop,
+    agent: Agent,
+    store: Store | None,
+    pacer: Pacer | None,
+    progress: Progress | None,
+    give_up: Callable[[Loop], bool],
 ) -> None:
     step_seconds = 60 * loop.clock.plant_step_minutes
 
@@ -111,7 +117,7 @@ def _finish(
             # A decision may take a control step, so that much is made up for.
             pacer.wait(loop.step * step_seconds, slack_seconds=60 * loop.setup.step_minutes)
 
-    while not loop.done:
+    while not (loop.done or give_up(loop)):
         if progress is not None:
             progress(loop.step, loop.clock.steps)
         if loop.plan_due:  # The first plan is made before the clock starts.

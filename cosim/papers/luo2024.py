@@ -1,10 +1,8 @@
 """Luo et al. 2024: Cases 0 to 6 in closed loop on urban148, and our default controller beside them."""
 
-import multiprocessing
-import os
 from collections.abc import Callable, Mapping
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +10,7 @@ import pandas as pd
 
 from cosim.loop.running import run
 from cosim.papers.reproduction import Conclusion, Reproduction, change
+from cosim.parallel import in_processes
 from cosim.report.runs.control import timeline
 from cosim.report.runs.grid import transformer_loading
 from cosim.report.runs.wording import kpi_label
@@ -42,38 +41,32 @@ Runs = Mapping[str, Run]
 def reproduce(progress: Callable[[int, int], None], seeds: int = SEEDS, hours: float = 24) -> Reproduction:
     first: dict[str, Run] = {}
     kpis: dict[str, list[dict[str, float]]] = {}
-    workers = min(os.cpu_count() or 1, 4)
-    with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
 
-        def carry_out(cases: Mapping[str, dict[str, Any]]) -> None:
-            jobs = [
-                (case, pool.submit(run, "urban148", seed=seed, hours=hours, overrides=keys))
-                for case, keys in cases.items()
-                for seed in range(seeds)
-            ]
-            try:
-                for case, job in jobs:
-                    first.setdefault(case, job.result())
-                    kpis.setdefault(case, []).append(job.result().kpis)
-                    progress(sum(map(len, kpis.values())), seeds * (len(_CASES) + 2))
-            finally:
-                for _, job in jobs:
-                    job.cancel()
+    def carry_out(cases: Mapping[str, dict[str, Any]]) -> None:
+        jobs = [
+            partial(run, "urban148", seed=seed, hours=hours, overrides=keys)
+            for keys in cases.values()
+            for seed in range(seeds)
+        ]
+        before, total = seeds * len(kpis), seeds * (len(_CASES) + 2)
+        runs = in_processes(jobs, progress=lambda done, _: progress(before + done, total))
+        for case, start in zip(cases, range(0, len(runs), seeds), strict=True):
+            first[case], kpis[case] = runs[start], [each.kpis for each in runs[start : start + seeds]]
 
-        carry_out({"Case 0": {"control.controller": "corrective"}, DEFAULT: {}})
-        base = pd.DataFrame(kpis["Case 0"]).mean()
-        money = base["loss_cost"] + base["shedding_cost"] + base["curtailment_cost"]
-        weight = float(_SAFETY_SHARE / (1 - _SAFETY_SHARE) * money / base["transformer_balance"])
-        objective = {
-            "control.balance_weight": weight,
-            "control.balance_in_plan": False,
-            "control.balance_buys_curtailment": True,
-            "control.carbon_in_mpc": False,
-        }
-        carry_out({
-            case: objective | {"control.controller": controller, "forecast.error_scale": scale}
-            for case, (controller, scale) in _CASES.items()
-        })  # fmt: skip
+    carry_out({"Case 0": {"control.controller": "corrective"}, DEFAULT: {}})
+    base = pd.DataFrame(kpis["Case 0"]).mean()
+    money = base["loss_cost"] + base["shedding_cost"] + base["curtailment_cost"]
+    weight = float(_SAFETY_SHARE / (1 - _SAFETY_SHARE) * money / base["transformer_balance"])
+    objective = {
+        "control.balance_weight": weight,
+        "control.balance_in_plan": False,
+        "control.balance_buys_curtailment": True,
+        "control.carbon_in_mpc": False,
+    }
+    carry_out({
+        case: objective | {"control.controller": controller, "forecast.error_scale": scale}
+        for case, (controller, scale) in _CASES.items()
+    })  # fmt: skip
     means = pd.DataFrame({case: pd.DataFrame(rows).mean() for case, rows in kpis.items()})
     return Reproduction(
         "luo2024",

@@ -8,6 +8,7 @@ from scenarios.settings.forecast import ForecastErrors
 from scenarios.settings.network import NetworkSettings
 from scenarios.settings.operation import Control, Costs, Limits, Solver
 from scenarios.settings.profiles import Profile
+from scenarios.settings.requirements import Exercise, ViolationPrices
 from scenarios.settings.section import Section
 from scenarios.settings.time import Site, Time
 
@@ -36,3 +37,5 @@ class Settings(Section):
     forecast: ForecastErrors = ForecastErrors()
     field: FieldEquipment = FieldEquipment()
     events: tuple[Event, ...] = ()
+    score: ViolationPrices = ViolationPrices()
+    exercise: Exercise = Exercise()

@@ -42,7 +42,7 @@ class Agent:
         self.name = name or controller_name(controller)
         self._setup, self._clock = setup_of(scenario), Clock(scenario.settings.time)
         self._field = scenario.settings.field
-        self._today: Plan | None = None
+        self.today: Plan | None = None
         self._host = _host(controller, self._setup)
 
     def decide(self, step: int, observation: Observation, speed: float | None = None) -> Dispatch:
@@ -53,12 +53,16 @@ class Agent:
         return dispatch
 
     def plan(self, step: int, observation: Observation) -> Dispatch:
-        answer = self._host.ask("plan", observation, self._deadline_seconds("plan"))
-        self._today = answer.value if isinstance(answer.value, Plan) else None
-        return Dispatch(step, self._today).then(self._account(step, "plan", answer, "The day has no plan"))
+        answer = self._host.ask("plan", observation, self.deadline_seconds("plan"))
+        self.today = answer.value if isinstance(answer.value, Plan) else None
+        return Dispatch(step, self.today).then(self._account(step, "plan", answer, "The day has no plan"))
 
     def command(self, step: int, observation: Observation, speed: float | None = None) -> Dispatch:
-        answer = self._host.ask("step", observation, self._deadline_seconds("step", speed))
+        answer = self._host.ask("step", observation, self.deadline_seconds("step", speed))
+        return self.answered(step, observation, answer)
+
+    def answered(self, step: int, observation: Observation, answer: Answer) -> Dispatch:
+        """The controller's command, or the fallback's if it has none."""
         if isinstance(answer.value, Command):
             order, consequence = Order(answer.value, self.name), ""
         else:
@@ -72,14 +76,14 @@ class Agent:
             if decision.late:
                 self._host.abandon()
             else:
-                self._host.ask(decision.stage, observation, self._deadline_seconds(decision.stage))
+                self._host.ask(decision.stage, observation, self.deadline_seconds(decision.stage))
             if decision.stage == "plan":
-                self._today = past.plan
+                self.today = past.plan
 
     def close(self) -> None:
         self._host.abandon()
 
-    def _deadline_seconds(self, stage: Stage, speed: float | None = None) -> float | None:
+    def deadline_seconds(self, stage: Stage, speed: float | None = None) -> float | None:
         from_file = isinstance(self._host, ProcessHost)
         if stage == "plan":
             return self._field.plan_deadline_seconds or (FILE_PLAN_SECONDS if from_file else None)
@@ -95,7 +99,7 @@ class Agent:
         from controllers.fallback import fallback
 
         try:
-            command = checked_command(fallback(self._setup, observation, self._today), self._setup.network)
+            command = checked_command(fallback(self._setup, observation, self.today), self._setup.network)
         except Exception as error:  # It follows a plan that a failing controller made.
             return Command(), f"The fallback {describe(error)}, so all set-points were cleared"
         return command, "The fallback acted"

@@ -5,7 +5,7 @@ import cosim
 
 def test_the_last_cost_is_that_of_a_plan_with_every_switch(cli):
     evening = "time.start=2025-06-18T20:00"
-    found = cli("screen", "ieee33-rdg", "--set", evening, "--json").json
+    found = cli("screen", "ieee33-rdg", "--set", evening, "--set", "time.hours=4", "--json").json
     plan = cosim.plan(
         cosim.load_scenario("ieee33-rdg", {"time.start": "2025-06-18T20:00", "solver.gap": 1e-4})
     )

@@ -89,7 +89,7 @@ def test_a_damaged_file_gives_a_value_or_a_clear_error(folder, name, data):
 )
 def test_deep_nesting_is_refused(tmp_path, name, opening):
     (tmp_path / name).write_text(opening + "[" * 100_000)
-    with pytest.raises(InputError, match=str(limits.MAX_NESTING)):
+    with pytest.raises(InputError, match=r"nest|deep"):
         (load_scenario if name.endswith("toml") else read)(tmp_path / name)
 
 

@@ -128,7 +128,7 @@ def test_a_tie_across_different_phase_shifts_never_closes(net):
 
 def test_a_nan_load_is_refused_by_name(net):
     net.load.loc[0, ["name", "p_mw"]] = "mill", np.nan
-    with pytest.raises(cosim.InputError, match=r"mill.*p_mw"):
+    with pytest.raises(cosim.InputError, match=r"p_mw of 'mill' is missing"):
         read(net)
 
 

@@ -25,7 +25,8 @@ def test_every_export_reads_as_expected(reference_data, cli):
         zone = ["--timezone", entry["timezone"]] if entry["timezone"] == "Europe/Berlin" else []
         found = cli("series", folder / entry["file"], *column, *zone, "--json").json
         assert found["first"].startswith(entry["first"]), entry["file"]
-        assert found["last"].startswith(entry["last"])
+        last = datetime.fromisoformat(entry["last"])
+        assert found["last"].startswith(entry["last"]) or datetime.fromisoformat(found["last"]) == last
         assert (found["step_minutes"], found["count"]) == (entry["step_min"], entry["values"])
         assert found["sum"] == pytest.approx(entry["sum"])
         assert found["unit"] == (

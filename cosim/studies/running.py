@@ -12,11 +12,11 @@ import pandas as pd
 
 from cosim.errors import RunError
 from cosim.results.files import Claim, writing
-from cosim.study.cases import cases_of
-from cosim.study.cluster import connected, outcomes
-from cosim.study.design import read_design
-from cosim.study.ledger import LEDGER_FILE, Ledger, as_table, read_ledger
-from cosim.study.page import study_page
+from cosim.studies.cases import cases_of
+from cosim.studies.cluster import connected, outcomes
+from cosim.studies.design import read_design
+from cosim.studies.ledger import LEDGER_FILE, Ledger, as_table, read_ledger
+from cosim.studies.page import study_page
 from scenarios.bundled import DEFAULT_SCENARIO
 from scenarios.errors import Finding, InputError
 

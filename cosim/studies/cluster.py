@@ -9,8 +9,8 @@ from importlib import metadata
 from itertools import islice
 from typing import Any
 
-from cosim.study.cases import Case
-from cosim.study.tasks import carry_out, first_plan
+from cosim.studies.cases import Case
+from cosim.studies.tasks import carry_out, first_plan
 from scenarios.errors import Finding, InputError, import_extra
 
 _CONNECT_SECONDS = 10

@@ -11,7 +11,7 @@ from controllers.registry import controller_class
 from cosim.loop.opening import opening
 from cosim.loop.running import simulate
 from cosim.memory import keep_freed_memory
-from cosim.study.cases import Case
+from cosim.studies.cases import Case
 from simulators.agent.hosting import describe
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from cosim.results.files import check_format, write_whole, writing
 from cosim.results.kpis import KPI_NAMES
-from cosim.study.cases import Case
+from cosim.studies.cases import Case
 from scenarios.errors import Finding, InputError
 from scenarios.readers.formulas import protect
 

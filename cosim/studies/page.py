@@ -22,9 +22,9 @@ from cosim.report.toolkit import (
     number,
 )
 from cosim.results.kpis import KPI_NAMES
-from cosim.study import statistics
-from cosim.study.cases import ALL_SOURCES, NO_SOURCE
-from cosim.study.statistics import Estimate
+from cosim.studies import statistics
+from cosim.studies.cases import ALL_SOURCES, NO_SOURCE
+from cosim.studies.statistics import Estimate
 
 VIOLATIONS = "violation_minutes"
 _COMPARED = ("total_cost", VIOLATIONS, "unserved_kwh", "curtailed_kwh", "transformer_balance")

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from controllers.registry import BUILT_IN, controller_class
-from cosim.study.design import MAX_RUNS, Design
+from cosim.studies.design import MAX_RUNS, Design
 from scenarios.errors import Finding, InputError
 from scenarios.network.storing import network_to_json
 from scenarios.readers.limits import check_limit

@@ -1,0 +1,54 @@
+"""`cosim validate`: a verdict on a controller."""
+
+import sys
+from contextlib import redirect_stdout
+from typing import Annotated
+
+import typer
+
+from cosim.cli import options
+from cosim.cli.destinations import result_folder
+from cosim.cli.output import print_json, print_table, print_text, progress_bar
+from cosim.cli.stopping import stoppable
+from cosim.errors import RunError
+
+
+def validate(
+    suite: Annotated[str, typer.Argument(metavar="[SUITE]", help="A suite file, or standard.")] = "standard",
+    controller: options.ControllerOption = None,
+    assignments: options.SetOption = None,
+    workers: Annotated[int | None, typer.Option(min=1, help="Cases at a time. Default: one a core.")] = None,
+    out: options.OutOption = None,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Try a controller on a suite of cases. It exits with 1 if a requirement fails."""
+    from cosim.parallel import CORES
+    from cosim.validation import results, running
+
+    with (
+        result_folder(out, "validation") as folder,
+        stoppable(lambda: "The validation was stopped."),
+        redirect_stdout(sys.stderr),
+        progress_bar("Validation") as progress,
+    ):
+        found = running.validate(
+            controller or "two-stage",
+            suite,
+            out=folder,
+            overrides=options.overrides(assignments),
+            workers=workers or CORES,
+            progress=progress,
+        )
+    if as_json:
+        print_json(results.as_json(found) | {"folder": str(folder)})
+    else:
+        rows = [
+            (case.name, "pass" if case.passed else "FAIL", f"{case.score:.0f}".replace("nan", "-"))
+            for case in found.cases
+        ]
+        print_table(found.controller, ("Case", "Verdict", "Score"), rows, left=2)
+        for case, verdict in found.failures:
+            print_text(f"{case}: {verdict.requirement}: {verdict}")
+        print_text(f"Report: {folder / 'report.html'}")
+    if not found.passed:
+        raise RunError(f"{found.controller} fails {len(found.failures)} requirements.")

@@ -1,0 +1,139 @@
+"""The closed loop as a Gymnasium environment. One step is one control step."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from controllers.contract import Command, Observation
+from cosim.loop.loop import Loop
+from cosim.results.score import priced_cost
+from scenarios.bundled import DEFAULT_SCENARIO
+from scenarios.errors import Finding, InputError, import_extra, suggest
+from scenarios.scenario import Scenario, load_scenario
+from simulators.agent.checks import COMMAND_ELEMENTS
+
+import_extra("gymnasium", "gym")
+
+import gymnasium  # noqa: E402
+from gymnasium import spaces  # noqa: E402
+
+Arrays = dict[str, NDArray[Any]]
+
+_FAR = 1e6
+_READINGS = ("storage_mwh", "vm_pu", "loading_percent", "transformer_p_mw", "load_p_mw", "generation_mw")
+
+
+class GridEnv(gymnasium.Env[Arrays, Mapping[str, ArrayLike] | Command]):
+    """An action is a `Command`, or arrays under its field names; a field that is left out has no effect.
+
+    Readings that do not exist are 0. The reward is the step's priced cost, negated, and `info` holds the KPIs
+    so far. `observation` is what a `Controller` would see, and `loop` takes plans and what-ifs.
+    """
+
+    loop: Loop
+
+    def __init__(self, scenario: str | Path | Scenario = DEFAULT_SCENARIO) -> None:
+        self._scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+        self.loop, self._episodes = Loop(self._scenario, "gymnasium"), 0
+        self.setup, net = self.loop.setup, self._scenario.network
+        room = [max(load.shiftable_share * abs(load.p_mw), 1e-6) * 2 for load in net.loads]
+        ranges = {
+            "storage_mw": [(-unit.power_mw, unit.power_mw) for unit in net.storages],
+            "demand_shift_mw": [(-mw, mw) for mw in room],
+            "shed_share": [(0, 1)] * len(net.loads),
+            "generation_limit_mw": [(0, unit.capacity_mw) for unit in net.generators],
+            "generator_q_mvar": [
+                (-(q := max(unit.q_range_per_p * unit.capacity_mw, 1e-6)), q) for unit in net.generators
+            ],
+            "svc_q_mvar": [(svc.q_min_mvar, svc.q_max_mvar) for svc in net.svcs],
+        }
+        actions: dict[str, spaces.Space[Any]] = {
+            key: spaces.Box(np.array(pairs, float)[:, 0], np.array(pairs, float)[:, 1], dtype=np.float64)
+            for key, pairs in ranges.items()
+            if pairs
+        }
+        seen: dict[str, spaces.Space[Any]] = {
+            key: spaces.Box(-_FAR, _FAR, values.shape, np.float64) for key, values in self._arrays().items()
+        }
+        if net.switches:
+            actions["switches"], seen["switch_closed"] = (
+                spaces.MultiBinary(len(net.switches)) for _ in range(2)
+            )
+        self.action_space: Any = spaces.Dict(actions)
+        self.observation_space: Any = spaces.Dict(seen)
+
+    @property
+    def observation(self) -> Observation:
+        return self.loop.observation
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Arrays, dict[str, Any]]:
+        """Without a `seed`, the first episode has the scenario's, and later ones draw theirs."""
+        if seed is None and not self._episodes:
+            seed = self._scenario.settings.seed
+        super().reset(seed=seed)
+        drawn = int(self.np_random.integers(2**62)) if seed is None else seed
+        self.loop.close()
+        settings = self._scenario.settings.model_copy(update={"seed": drawn})
+        self.loop, self._episodes = (
+            Loop(replace(self._scenario, settings=settings), "gymnasium"),
+            self._episodes + 1,
+        )
+        return self._arrays(), {"kpis": self.loop.recorder.kpis}
+
+    def step(
+        self, action: Mapping[str, ArrayLike] | Command
+    ) -> tuple[Arrays, float, bool, bool, dict[str, Any]]:
+        """The end of the scenario truncates the episode, since the network goes on."""
+        loop, settings = self.loop, self.loop.scenario.settings
+        before = priced_cost(loop.recorder.kpis, settings)
+        refusal = loop.order(action if isinstance(action, Command) else self._command(action))
+        loop.advance_to_decision()
+        kpis = loop.recorder.kpis
+        return (
+            self._arrays(),
+            before - priced_cost(kpis, settings),
+            False,
+            loop.done,
+            {"kpis": kpis, "refusal": refusal or ""},
+        )
+
+    def close(self) -> None:
+        self.loop.close()
+
+    def _command(self, action: Mapping[str, ArrayLike]) -> Command:
+        parts: dict[str, Any] = {}
+        for key, values in action.items():
+            if key not in COMMAND_ELEMENTS:
+                raise InputError(
+                    Finding("action", f"There is no field '{key}'", suggest(key, COMMAND_ELEMENTS))
+                )
+            names = [element.name for element in getattr(self.setup.network, COMMAND_ELEMENTS[key])]
+            if np.shape(values) != (len(names),):
+                raise InputError(
+                    Finding(f"action[{key!r}]", f"This is not {len(names)} values", "See action_space.")
+                )
+            parts[key] = dict(zip(names, np.asarray(values).tolist(), strict=True))
+        return Command(**parts)
+
+    def _arrays(self) -> Arrays:
+        observation = self.observation
+        measurement, forecast = observation.measurement, observation.forecast
+        readings: dict[str, Any] = {key: getattr(measurement, key) for key in _READINGS} | {
+            "hour": [observation.time.hour + observation.time.minute / 60],
+            "forecast_load_p_mw": forecast.load_p_mw,
+            "forecast_generation_mw": forecast.generation_mw,
+        }
+        arrays: Arrays = {
+            key: np.nan_to_num(values).clip(-_FAR, _FAR)
+            for key, values in readings.items()
+            if np.size(values)
+        }
+        if len(measurement.switch_closed):
+            arrays["switch_closed"] = measurement.switch_closed.astype(np.int8)
+        return arrays

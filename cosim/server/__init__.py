@@ -1,0 +1,1 @@
+"""HTTP on loopback: the guards that every server has, and the API for controllers."""

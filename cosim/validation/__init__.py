@@ -1,0 +1,1 @@
+"""Validation: a controller against a suite of cases and requirements."""
