@@ -22,6 +22,10 @@ from scenarios.settings.events import Event
 _Message = TypeVar("_Message")
 
 
+OPEN_KINDS = ("refused", "failed", "switched", "clipped", "fallback", "trip", "reclose")
+"""The log entries that an operator or a controller may know. The others tell of hidden events."""
+
+
 @dataclass(frozen=True)
 class LogEntry:
     kind: str

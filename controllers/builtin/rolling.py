@@ -34,6 +34,13 @@ class MpcOnly(Controller):
         self._last = self._decide(self._outlook.update(observation, self._last), observation.measurement)
         return self._last
 
+    def advise(self, observation: Observation, before: Observation | None, in_force: Command) -> Command:
+        """As `step`, where someone else has had control since `before`, and has set `in_force`."""
+        outlook = Outlook(self.setup.network)
+        if before is not None:
+            outlook.update(before, in_force)
+        return self._decide(outlook.update(observation, in_force), observation.measurement)
+
     def _decide(self, forecast: Forecast, measurement: Measurement) -> Command:
         network, situation = self.setup.network, self._situation(measurement)
         storage = planned_storage(network, self.today, forecast, measurement)

@@ -19,6 +19,7 @@ from cosim.cli.screen import screen
 from cosim.cli.series import series
 from cosim.cli.serve import serve
 from cosim.cli.study import study
+from cosim.cli.train import train
 from cosim.cli.validate import validate
 from cosim.errors import RunError
 from cosim.memory import keep_freed_memory
@@ -56,6 +57,7 @@ app.command()(calibrate)
 app.command()(study)
 app.command()(validate)
 app.command()(serve)
+app.command()(train)
 app.command()(reproduce)
 
 

@@ -25,10 +25,18 @@ PageOption = Annotated[
 
 
 def report(folders: FoldersArgument, out: PageOption = None) -> None:
-    """Rewrite a run's report, or compare several runs."""
+    """Rewrite a run's report or an exercise's debrief, or compare several runs."""
     from cosim.report import write_report
     from cosim.results.folder import open_run
 
+    if len(folders) == 1 and (folders[0] / "actions.jsonl").is_file():
+        from cosim.training.debrief import debrief_of
+
+        page = debrief_of(folders[0])
+        with writing(new_page(out) if out else folders[0] / "report.html") as path:
+            page.write(path)
+        print_text(str(path))
+        return
     runs, findings = [], list[Finding]()
     for folder in folders:
         try:

@@ -16,7 +16,7 @@ from cosim.results.run import Run
 from scenarios.errors import Finding, InputError
 from scenarios.network.storing import network_to_json
 from scenarios.readers.formulas import protect
-from scenarios.scenario import NETWORK_FILE
+from scenarios.scenario import NETWORK_FILE, Scenario
 
 SAVE_SECONDS = 1.0
 _NUMBER = "%.9g"
@@ -82,12 +82,7 @@ class Store:
         self._saved = count, sizes
 
     def _begin(self) -> None:
-        scenario = self._recorder.scenario
-        stored = replace(scenario, settings=stored_settings(scenario.settings))
-        files = {
-            SCENARIO_FILE: stored.to_toml().encode(),
-            NETWORK_FILE: network_to_json(scenario.network).encode(),
-        }
+        files = scenario_files(self._recorder.scenario)
         files |= {name: _header(name) for name in _FILES}
         with writing(self.folder, "Make room, or choose another folder."):
             for name, content in files.items():
@@ -124,6 +119,14 @@ class Store:
             rows = [",".join(map(_cell, row)) for row in recorder.rows(table, step)]
         stamp = recorder.clock.time(step).isoformat()
         return "".join([f"{stamp},{row}\n" for row in rows]).encode(errors="backslashreplace")
+
+
+def scenario_files(scenario: Scenario) -> dict[str, bytes]:
+    stored = replace(scenario, settings=stored_settings(scenario.settings))
+    return {
+        SCENARIO_FILE: stored.to_toml().encode(),
+        NETWORK_FILE: network_to_json(scenario.network).encode(),
+    }
 
 
 def write_run_report(run: Run) -> None:

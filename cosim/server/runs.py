@@ -20,11 +20,9 @@ from scenarios.scenario import Scenario
 from simulators.agent.agent import Agent
 from simulators.agent.checks import checked_command
 from simulators.agent.hosting import Answer
-from simulators.messages import LogEntry
+from simulators.messages import OPEN_KINDS, LogEntry
 
 CONTROLLER = "http"
-_ANSWERED = ("refused", "failed", "switched", "clipped", "fallback", "trip", "reclose")
-"""The log entries that a controller may know. The others tell of hidden events."""
 
 
 class RemoteRun:
@@ -68,7 +66,9 @@ class RemoteRun:
         self._keep_pace()
         loop.submit(self._agent.answered(loop.step, loop.observation, answer))
         loop.advance_to_decision()
-        self._log = [e for record in loop.recorder.records[first:] for e in record.log if e.kind in _ANSWERED]
+        self._log = [
+            e for record in loop.recorder.records[first:] for e in record.log if e.kind in OPEN_KINDS
+        ]
         if self._store is not None:
             self._store.save(at_once=True)
             if loop.done:

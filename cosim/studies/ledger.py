@@ -3,45 +3,33 @@
 import csv
 import io
 import json
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from cosim.results.files import check_format, write_whole, writing
+from cosim.results.files import write_whole, writing
 from cosim.results.kpis import KPI_NAMES
+from cosim.results.lines import Appender, header, read_lines
 from cosim.studies.cases import Case
 from scenarios.errors import Finding, InputError
 from scenarios.readers.formulas import protect
 
 FORMAT_VERSION = 1
 LEDGER_FILE, TABLE_FILE = "runs.jsonl", "runs.csv"
+_PARTS: dict[str, type] = {"labels": dict, "inputs": str, "command": str, "outcome": dict}
 _REMEDY = "The finished runs are kept. Make room, then give the same command again."
 
 
 def read_ledger(folder: Path) -> list[dict[str, Any]]:
-    """Each has `labels`, `inputs`, `command` and `outcome`. A last line that a kill cut short is left out."""
-    path, number = folder / LEDGER_FILE, 1
-    try:
-        header, *lines = path.read_bytes().split(b"\n")[:-1]
-        check_format(json.loads(header), path, FORMAT_VERSION)
-        entries = {}
-        for line in lines:
-            number += 1
-            entry = json.loads(line)
-            entries[_key(dict(entry["labels"]))] = entry | {
-                "inputs": str(entry["inputs"]),
-                "outcome": dict(entry["outcome"]),
-            }
-    except InputError:
-        raise
-    except OSError as error:
-        raise InputError(Finding(str(path), f"It cannot be read ({error.strerror})", "Restore it.")) from None
-    except (ValueError, KeyError, TypeError, RecursionError):
-        raise InputError(Finding(f"{path}, line {number}", "The line is damaged", "Remove it.")) from None
-    return list(entries.values())
+    """The latest entry of each run."""
+
+    def checked(entry: dict[str, Any]) -> dict[str, Any]:
+        return {key: kind(entry[key]) for key, kind in _PARTS.items()}
+
+    entries = read_lines(folder / LEDGER_FILE, FORMAT_VERSION, checked)
+    return list({_key(entry["labels"]): entry for entry in entries}.values())
 
 
 def as_table(entries: Sequence[dict[str, Any]]) -> pd.DataFrame:
@@ -50,7 +38,7 @@ def as_table(entries: Sequence[dict[str, Any]]) -> pd.DataFrame:
         entry["labels"]
         | {name: entry["outcome"].get(name) for name in (*KPI_NAMES, "fallbacks")}
         | {"status": "failed" if "reason" in entry["outcome"] else "ok"}
-        | {"reason": entry["outcome"].get("reason", ""), "command": entry.get("command", "")}
+        | {"reason": entry["outcome"].get("reason", ""), "command": entry["command"]}
         for entry in entries
     ]
     return pd.DataFrame(rows)
@@ -63,15 +51,10 @@ def _key(labels: dict[str, Any]) -> str:
 class Ledger:
     def __init__(self, folder: Path, cases: Sequence[Case]) -> None:
         """Takes up what the folder holds, which must be runs of these very cases."""
-        self._folder, self._path = folder, folder / LEDGER_FILE
+        self._folder = folder
         self._cases = {_key(case.labels): case for case in cases}
         self._outcomes: dict[str, dict[str, Any]] = {}
-        if not self._path.exists():
-            with writing(self._path):
-                write_whole(
-                    self._path,
-                    json.dumps({"format": "mpc-cosim study", "format_version": FORMAT_VERSION}) + "\n",
-                )
+        self._file = Appender(folder / LEDGER_FILE, header("study", FORMAT_VERSION), _REMEDY)
         for entry in read_ledger(folder):
             case = self._cases.get(key := _key(entry["labels"]))
             if case is None or case.inputs != entry["inputs"]:
@@ -81,7 +64,6 @@ class Ledger:
                 )
                 raise InputError(Finding(str(folder), f"It holds a run that {what}: {key}", remedy))
             self._outcomes[key] = entry["outcome"]
-        self._size = self._path.read_bytes().rfind(b"\n") + 1
 
     @property
     def lacking(self) -> list[Case]:
@@ -91,13 +73,7 @@ class Ledger:
         ]
 
     def add(self, case: Case, outcome: dict[str, Any]) -> None:
-        with writing(self._path, _REMEDY), self._path.open("r+b") as file:
-            file.truncate(self._size)
-            file.seek(self._size)
-            file.write(json.dumps(_entry(case, outcome)).encode() + b"\n")
-            file.flush()
-            os.fsync(file.fileno())
-            self._size = file.tell()
+        self._file.append(_entry(case, outcome))
         self._outcomes[_key(case.labels)] = outcome
 
     @property

@@ -15,6 +15,14 @@ def bundled_networks() -> dict[str, Path]:
     return {path.name: path for path in sorted((FOLDER / "networks").iterdir()) if path.is_dir()}
 
 
+def exercises() -> dict[str, str]:
+    """The title of each bundled scenario that is an exercise."""
+    files = {
+        name: tomllib.loads(path.read_text(encoding="utf-8")) for name, path in bundled_scenarios().items()
+    }
+    return {name: values["exercise"]["title"] for name, values in files.items() if "exercise" in values}
+
+
 def descriptions() -> dict[str, str]:
     """What each bundled scenario is about, without loading its network."""
     files = bundled_scenarios().items()

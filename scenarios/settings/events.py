@@ -70,7 +70,7 @@ class Event(Section):
     delay_minutes: float | None = Field(None, gt=0, le=1440)
     """For `late_measurements`: the age of the readings, minutes."""
 
-    @field_validator("at", mode="plain", json_schema_input_type=dt.time | dt.datetime | None)
+    @field_validator("at", mode="before")
     @classmethod
     def _is_a_time(cls, value: Any) -> dt.time | dt.datetime | None:
         if isinstance(value, str):

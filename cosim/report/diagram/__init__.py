@@ -1,4 +1,4 @@
-"""The one-line diagram: laid out here, drawn and updated by assets/diagram.js.
+"""The one-line diagram: laid out here, drawn and updated by the scripts in assets/diagram.
 
 A live page sends `drawing(network)` once and `state(...)` at each change. A report takes a `Diagram` block.
 """

@@ -1,4 +1,4 @@
-"""The two JSON objects that diagram.js reads: the drawing of a network, and a state to show on it."""
+"""The two JSON objects that the page reads: the drawing of a network, and a state to show on it."""
 
 import math
 from collections import defaultdict

@@ -27,8 +27,8 @@ def comparison_page(runs: Sequence[Run]) -> Page:
             Notice("These runs differ in network or period, so their totals are not like for like.")
         )
     sections = [
-        Section("Summary", [*notices, *_totals(started)]),
-        Section("Over time", _trends(started)),
+        Section("Summary", [*notices, *totals(started)]),
+        Section("Over time", trends(started)),
         Section("What differs", [_differences(named)]),
     ]
     scenarios = dict.fromkeys(scenario_name(run) for run in runs)
@@ -45,10 +45,10 @@ def _labels(runs: Sequence[Run]) -> list[str]:
     return [f"{position}: {run.name}" for position, run in enumerate(runs, 1)]
 
 
-def _totals(runs: Runs) -> list[Block]:
+def totals(runs: Runs, with_timing: bool = True) -> list[Block]:
     if not runs:
         return []
-    figures = [{**run.kpis, **run.timing} for run in runs.values()]
+    figures = [run.kpis | (run.timing if with_timing else {}) for run in runs.values()]
     columns: list[str | Column] = ["KPI"]
     for position, label in enumerate(runs):
         columns += [Column(label, numeric=True), *([Column("change", numeric=True)] if position else [])]
@@ -75,7 +75,7 @@ def _change(base: float | None, value: float | None) -> str:
     return f"{'+' if value > base else ''}{number(100 * (value - base) / abs(base), 1)} %"
 
 
-def _trends(runs: Runs) -> list[Block]:
+def trends(runs: Runs) -> list[Block]:
     if not runs:
         return []
     first = next(iter(runs.values()))

@@ -12,6 +12,7 @@ from cosim.report.toolkit.blocks import Block
 from cosim.results.files import write_whole
 
 ASSETS = Path(__file__).parents[1] / "assets"
+_DIAGRAM_PARTS = ("shapes", "picture", "reading", "painter", "camera", "legend", "oneline")
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,8 @@ class Page:
         return _template().render(
             page=self,
             sections=sections,
-            styles=[_asset(name) for name in names if name.endswith(".css")],
-            scripts=[_asset(name) for name in names if name.endswith(".js")],
+            styles=[asset(name) for name in names if name.endswith(".css")],
+            scripts=[asset(name) for name in names if name.endswith(".js")],
         )
 
     def write(self, path: Path) -> None:
@@ -58,8 +59,11 @@ def _template() -> Template:
 
 
 @cache
-def _asset(name: str) -> str:
+def asset(name: str) -> str:
     folder = ASSETS
+    if name == "diagram.js":  # A page that is one file cannot import modules, so the parts share a scope.
+        parts = "".join(asset(f"diagram/{part}.js") for part in _DIAGRAM_PARTS)
+        return f'"use strict";\nconst OneLine = (() => {{\n{parts}return OneLine;\n}})();\n'
     if name == "plotly.min.js":  # located without importing the package, of which nothing else is needed
         package = importlib.util.find_spec("plotly")
         assert package is not None and package.origin is not None

@@ -1,0 +1,96 @@
+/** What a state means for each element, and the words for it. */
+class Reading {
+  constructor(drawing, state) {
+    Object.assign(this, { drawing, vm_pu: [], loading_percent: [], outages: [] }, state);
+    this.tags = new Map(state.tags);
+    this.out = new Set(this.outages);
+    this.open = new Set(this.outages);
+    drawing.switches.forEach(({ branch }, i) => this.closed[i] || this.open.add(branch));
+  }
+
+  isDead(bus) {
+    return this.infeed[bus] < 0;
+  }
+
+  /** -1 below the band, 1 above it, otherwise 0. */
+  breach(bus) {
+    const [voltage, { vm_min_pu, vm_max_pu }] = [this.vm_pu[bus], this.drawing.limits];
+    if (voltage == null || this.drawing.buses[bus].source) return 0;
+    return voltage < vm_min_pu ? -1 : voltage > vm_max_pu ? 1 : 0;
+  }
+
+  limit(branch) {
+    const { limits, line_count } = this.drawing;
+    return branch < line_count ? limits.line_loading_percent : limits.transformer_loading_percent;
+  }
+
+  isOverloaded(branch) {
+    return this.loading_percent[branch] > this.limit(branch);
+  }
+
+  loadingText(branch) {
+    const loading = this.loading_percent[branch];
+    if (this.out.has(branch)) return "out of service";
+    if (loading == null) return "";
+    return this.isOverloaded(branch) ? `▲ ${loading.toFixed(1)} %` : `${loading.toFixed(0)} %`;
+  }
+
+  voltageText(bus, decimals = 3) {
+    return ["▼ ", "", "▲ "][this.breach(bus) + 1] + (this.vm_pu[bus]?.toFixed(decimals) ?? "");
+  }
+
+  /** Supplying infeed, distance from 1 pu, or loading, as a colour. A bus has no `branch`. */
+  colour(mode, bus, branch) {
+    const { colours, limits } = this.drawing;
+    if (this.isDead(bus)) return GREY;
+    if (mode === "Supply" && branch === undefined && this.drawing.buses[bus].source) return "#47515e";
+    if (mode === "Supply") return colours[this.infeed[bus] % colours.length];
+    const value = mode === "Voltage" ? this.vm_pu[bus] : this.loading_percent[branch];
+    if (value == null) return GREY;
+    const edge = value < 1 ? (limits.vm_min_pu ?? 0.9) : (limits.vm_max_pu ?? 1.1);
+    let share = mode === "Voltage" ? Math.abs((value - 1) / (edge - 1)) : value / (this.limit(branch) ?? 100);
+    if (mode === "Voltage") share = this.breach(bus) ? Infinity : Math.min(share, 1);
+    return SHADES[LOADING_STEPS.filter((step) => share > step).length];
+  }
+
+  summary() {
+    const { buses, branches, switches } = this.drawing;
+    const count = (list, test) => list.filter((_, i) => test(i)).length;
+    const alarms = [
+      counted(count(branches, (i) => this.isOverloaded(i)), "overload", "overloads"),
+      counted(count(buses, (i) => this.breach(i)), "bus outside the band", "buses outside the band"),
+      counted(count(buses, (i) => this.isDead(i)), "dead bus", "dead buses"),
+    ].filter(Boolean);
+    const voltages = this.vm_pu.filter((value) => value != null).sort((a, b) => a - b);
+    const moved = count(switches, (i) => this.closed[i] !== switches[i].normal);
+    const facts = [
+      voltages.length && `${voltages[0].toFixed(3)} to ${voltages.at(-1).toFixed(3)} pu`,
+      counted(moved, "switch off normal", "switches off normal"),
+    ];
+    return { alarm: alarms.length > 0, text: [...alarms, ...facts].filter(Boolean).join(" · ") };
+  }
+
+  describe({ kind, index }) {
+    const { buses, branches, switches, infeeds, line_count } = this.drawing;
+    const supply = (bus) =>
+      this.isDead(bus) ? "dead" : `fed by ${infeeds[this.infeed[bus]]} (${letter(this.infeed[bus])})`;
+    const sides = (branch) => branches[branch].ends.map((bus) => `Bus ${buses[bus].name}: ${supply(bus)}`);
+    const loading = (branch) => this.loadingText(branch) && `Loading: ${this.loadingText(branch)}`;
+    const position = (closed) => (closed ? "closed" : "open");
+    let lines;
+    if (kind === "bus") {
+      const voltage = this.vm_pu[index] != null && `${this.voltageText(index, 4)} pu`;
+      lines = [`Bus ${buses[index].name}: ${supply(index)}`, voltage, ...buses[index].about];
+    } else if (kind === "branch") {
+      const { name, about } = branches[index];
+      const title = `${index < line_count ? "Line" : "Transformer"} ${name}`;
+      lines = [title + (this.open.has(index) ? ": open" : ""), loading(index), about, ...sides(index)];
+    } else {
+      const { name, level, normal, branch } = switches[index];
+      const role = `${level ? `Level ${"I".repeat(level)}` : "Not operated"}, normally ${position(normal)}`;
+      const title = `Switch ${name}: ${position(this.closed[index])}`;
+      lines = [title, this.tags.get(index), role, loading(branch), ...sides(branch)];
+    }
+    return lines.filter(Boolean).join("\n");
+  }
+}

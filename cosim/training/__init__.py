@@ -1,0 +1,1 @@
+"""Operator training: a person in the controller's seat, in the browser."""

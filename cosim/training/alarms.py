@@ -1,0 +1,116 @@
+"""The alarm list. It knows what the telemetry shows, and no more."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from controllers.contract import Measurement, Setup
+from scenarios.arrays import Bools
+from scenarios.network.naming import listed
+from simulators.grid.plant import LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU
+
+_SEVERE = 1.1
+"""An overload beyond this share of the limit has the highest priority."""
+
+
+@dataclass(frozen=True)
+class Condition:
+    """`kind` and `element` say where to look in the diagram. Priority 1 is the most urgent."""
+
+    key: str
+    priority: int
+    text: str
+    kind: str = ""
+    element: str = ""
+
+
+@dataclass
+class Alarm:
+    number: int
+    condition: Condition
+    raised: int
+    acknowledged: int | None = None
+    cleared: int | None = None
+
+
+class Alarms:
+    def __init__(self) -> None:
+        self.all: list[Alarm] = []
+
+    def update(self, step: int, conditions: list[Condition]) -> None:
+        present = {condition.key: condition for condition in conditions}
+        for alarm in self.all:
+            if alarm.cleared is None and (now := present.pop(alarm.condition.key, None)):
+                if now.priority < alarm.condition.priority:  # It has grown worse, and must be seen again.
+                    alarm.acknowledged = None
+                alarm.condition = now
+            elif alarm.cleared is None:
+                alarm.cleared = step
+        self.all += [Alarm(number, now, step) for number, now in enumerate(present.values(), len(self.all))]
+
+    def acknowledge(self, step: int, number: int) -> None:
+        if self.all[number].acknowledged is None:
+            self.all[number].acknowledged = step
+
+    @property
+    def listed(self) -> list[Alarm]:
+        """Those that are active or unacknowledged, the most urgent first."""
+        shown = (alarm for alarm in self.all if alarm.cleared is None or alarm.acknowledged is None)
+        return sorted(
+            shown,
+            key=lambda a: (
+                a.cleared is not None,
+                a.acknowledged is not None,
+                a.condition.priority,
+                -a.raised,
+            ),
+        )
+
+
+def limit_conditions(setup: Setup, vm_pu: np.ndarray, loading_percent: np.ndarray) -> Iterator[Condition]:
+    network, limits = setup.network, setup.limits
+    highest = np.repeat(
+        [limits.line_loading_percent, limits.transformer_loading_percent],
+        [len(network.lines), len(network.transformers)],
+    )
+    for index in np.flatnonzero(loading_percent > highest + LOADING_TOLERANCE_PERCENT).tolist():
+        name, percent = network.branches[index].name, loading_percent[index]
+        yield Condition(
+            f"overload {name}",
+            1 if percent > _SEVERE * highest[index] else 2,
+            f"Overload of {name}: {percent:.1f} %",
+            "branch",
+            name,
+        )
+    for side, excess in (("Low", limits.vm_min_pu - vm_pu), ("High", vm_pu - limits.vm_max_pu)):
+        excess[[network.bus_index[source.bus] for source in network.sources]] = 0
+        if count := int((excess > VOLTAGE_TOLERANCE_PU).sum()):
+            worst = int(np.nanargmax(excess))
+            name, others = network.buses[worst].name, f" and {count - 1} more" * (count > 1)
+            yield Condition(
+                f"{side} voltage",
+                2,
+                f"{side} voltage: {vm_pu[worst]:.3f} pu at bus {name}{others}",
+                "bus",
+                name,
+            )
+
+
+def conditions(setup: Setup, measurement: Measurement, live: Bools, frozen: bool) -> list[Condition]:
+    network = setup.network
+    found = list(limit_conditions(setup, measurement.vm_pu, measurement.loading_percent))
+    if dead := [load.bus for load in network.loads if not live[network.bus_index[load.bus]]]:
+        found.append(
+            Condition("dead", 1, f"Loads without supply: {len(dead)}, at {listed(dead, 3)}", "bus", dead[0])
+        )
+    for names, priority, text, kind in (
+        (measurement.faults, 1, "Fault located on {}", "branch"),
+        (measurement.outages, 1, "Breaker open: {}", "branch"),
+        (measurement.stuck, 2, "Switch {} does not answer", "switch"),
+        (measurement.unavailable, 3, "{} is out of service", ""),
+    ):
+        found += [
+            Condition(text.format(name), priority, text.format(name), kind, name) for name in sorted(names)
+        ]
+    return found + [Condition("frozen", 2, "Telemetry lost: readings are frozen")] * frozen

@@ -1,0 +1,137 @@
+"""One attempt at an exercise: a desk, its clock, and the folder in which every action is kept."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from controllers.builtin.rolling import TwoStage
+from controllers.contract import Command
+from cosim.errors import RunError
+from cosim.loop.pacing import Pacer
+from cosim.results.files import writing
+from cosim.results.lines import Appender
+from cosim.results.store import scenario_files
+from cosim.training import views
+from cosim.training.actions import ACTIONS_FILE, HEADER, Action, in_effect, read_actions
+from cosim.training.desk import Desk
+from scenarios.errors import Finding, InputError
+from scenarios.scenario import Scenario
+from simulators.messages import to_json
+
+DEFAULT_SPEED = 20.0
+_TICK_SECONDS = 0.05
+
+
+class Session:
+    """Any thread may call it. `shown` is replaced as a whole, so viewers wait for no lock and no optimiser.
+
+    It takes up the actions that the folder holds, and starts paused.
+    """
+
+    def __init__(self, scenario: Scenario, folder: Path) -> None:
+        self.scenario, self.folder = scenario, folder
+        if not (folder / ACTIONS_FILE).exists():
+            with writing(folder):
+                folder.mkdir(parents=True, exist_ok=True)
+                for name, content in scenario_files(scenario).items():
+                    (folder / name).write_bytes(content)
+        self._file = Appender(folder / ACTIONS_FILE, HEADER, "The action was not taken. Make room.")
+        self.history = read_actions(folder)
+        self.desk = Desk(scenario, in_effect(self.history))
+        self.pacer, self.trouble = Pacer(DEFAULT_SPEED), ""
+        self.pacer.pause()
+        self.lock, self._advising = threading.RLock(), threading.Lock()
+        self._controller, self._advisor = TwoStage(self.desk.loop.setup), TwoStage(self.desk.loop.setup)
+        self._closed = threading.Event()
+        self._settle()
+
+    def start_clock(self, when_done: Callable[[], object]) -> None:
+        threading.Thread(target=self._keep_time, args=[when_done], daemon=True).start()
+
+    def close(self) -> None:
+        with self.lock:
+            self._closed.set()
+            self.desk.loop.close()
+
+    def act(self, action: Action) -> None:
+        """At the present step, whatever the action says. One whose id has been seen is not taken again."""
+        with self.lock:
+            if not action.id or all(action.id != earlier.id for earlier in self.history):
+                self._take(replace(action, step=self.desk.loop.step))
+                self._settle()
+
+    def advance(self, steps: int = 1) -> None:
+        for _ in range(steps):
+            with self.lock:
+                if self.desk.loop.done:
+                    break
+                self.act(self.desk.tick())
+
+    def preview(self, command: Command, keep_setpoints: bool) -> dict[str, Any]:
+        with self.lock:
+            if self.desk.loop.done:
+                raise RunError("The exercise has ended.")
+            return views.preview(self.desk, command, keep_setpoints)
+
+    def advice(self, author: str) -> dict[str, Any]:
+        with self.lock:
+            self.act(Action(0, author, "advice"))
+            answer = self.desk.question(self._advisor)
+        with self._advising:
+            command = answer()
+        return self.preview(command, keep_setpoints=False)
+
+    def set_clock(self, speed: float | None, paused: bool | None) -> None:
+        self.pacer.speed = speed or self.pacer.speed
+        if paused is not None:
+            (self.pacer.pause if paused else self.pacer.resume)()
+        self.trouble = ""
+
+    def read(self, view: Callable[[Desk], Any]) -> Any:
+        with self.lock:
+            return view(self.desk)
+
+    def _take(self, action: Action) -> None:
+        """It is on the disk before it has any effect."""
+        if self._closed.is_set():
+            raise RunError("Another exercise has been started.")
+        if action.kind != "rewind":
+            self.desk.check(action)
+        elif not 0 <= action.number <= action.step or action.number >= self.desk.loop.clock.steps:
+            raise InputError(Finding("", "The exercise has not been at that time", "Choose an earlier one."))
+        self._file.append({key: value for key, value in to_json(action).items() if value not in (None, "")})
+        self.history.append(action)
+        if action.kind == "rewind":
+            self.pacer.pause()
+            self.pacer.restart()
+            self.desk.loop.close()
+            self.desk = Desk(self.scenario, in_effect(self.history))
+        else:
+            self.desk.apply(action)
+
+    def _settle(self) -> None:
+        while action := self.desk.due(self._controller):
+            self._take(action)
+        self.shown = views.shown(self.desk, len(self.history))
+
+    def _keep_time(self, when_done: Callable[[], object]) -> None:
+        step_seconds = 60 * self.desk.loop.clock.plant_step_minutes
+        standing_at = ended = None
+        while not self._closed.wait(_TICK_SECONDS):
+            try:
+                with self.lock:
+                    desk, loop = self.desk, self.desk.loop
+                    if standing_at != (desk, loop.step):  # A skip or a rewind has moved the exercise.
+                        self.pacer.restart()
+                        self.pacer.remaining(loop.step * step_seconds)
+                    if self.pacer.remaining((loop.step + 1) * step_seconds, step_seconds) == 0:
+                        self.advance()
+                    standing_at = desk, loop.step
+                if loop.done and ended is not desk:
+                    ended = desk
+                    when_done()
+            except Exception as error:  # The clock must not end unseen.
+                self.pacer.pause()
+                self.trouble = f"The clock has stopped: {error}"
