@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cosim.results.store import scenario_files
 from scenarios.network.model import (
     Bus,
     Generator,
@@ -106,3 +107,11 @@ def small(overrides=None, network=None, hours=2, start="2025-06-18T11:00"):
     """A scenario that runs in a fraction of a second."""
     keys = {"time.hours": hours, "time.start": start} | (overrides or {})
     return load_scenario(None, keys, network=network or two_feeders())
+
+
+def small_file(folder, overrides=None, **options):
+    """The same as a scenario file."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, content in scenario_files(small(overrides, **options)).items():
+        (folder / name).write_bytes(content)
+    return folder / "scenario.toml"

@@ -1,25 +1,20 @@
 """Two-stage with margins from the forecast's own quantiles, and storage that helps within the day."""
 
-import copy
 from dataclasses import replace
 
 import numpy as np
 
 from controllers.builtin.outlook import part_of, stressed
 from controllers.builtin.rolling import TwoStage
-from controllers.builtin.situation import Situation
 from controllers.builtin.window import first_move, planned_shift, planned_storage, storage_in_service
-from controllers.contract import Command, Forecast, Measurement, Observation, Plan
+from controllers.contract import Command, Forecast, Measurement, Plan
 from controllers.optimiser.levers import Kind
-from controllers.optimiser.problem import Problem, StorageTask, build_problem
+from controllers.optimiser.problem import StorageTask, build_problem
 from controllers.optimiser.schedule import Schedule, realise
 from controllers.optimiser.solving import solve
 from controllers.optimiser.switching import Switching
 from scenarios.arrays import Floats
 
-_PLAN_MARGIN = float(__import__("os").environ.get("PM", 0.5))
-"""The share of the day-ahead quantile's excess that the plan leaves room for. Loads' errors partly cancel,
-and the MPC can still switch and use storage."""
 _ON_PLAN_MWH = 1e-4
 _REACTIVE = (Kind.GENERATOR_Q, Kind.SVC_Q)
 
@@ -31,19 +26,6 @@ class Robust(TwoStage):
     the plan and come back. Against a light one, generation is capped, which costs nothing unless it comes.
     Shedding is paid for whatever comes, so it has a risk of its own.
     """
-
-    def _day(self, observation: Observation, situation: Situation) -> Problem:
-        """With room in every current and voltage drop for a load above the forecast's peak."""
-        problem, forecast = super()._day(observation, situation), observation.day_ahead
-        peak_mw = max(forecast.load_p_mw.sum(axis=1).max(), 1e-9)
-        heavy_mw = stressed(forecast, self.setup.control.risk, heavy=True).load_p_mw.sum(axis=1).max()
-        room = 1 / (1 + _PLAN_MARGIN * max(heavy_mw / peak_mw - 1, 0))
-        circuit = copy.copy(problem.circuit)
-        top = np.minimum((circuit.head_v * circuit.gain[circuit.heads]).min(), circuit.v_max)
-        circuit.v_min = circuit.v_min + (1 - room) * (top - circuit.v_min).clip(0)
-        for name in ("l_max", "l_max_from", "l_max_to"):
-            setattr(circuit, name, room**2 * getattr(circuit, name))
-        return replace(problem, circuit=circuit)
 
     def _decide(self, forecast: Forecast, measurement: Measurement) -> Command:
         network, control, situation = self.setup.network, self.setup.control, self._situation(measurement)

@@ -89,13 +89,10 @@ class TwoStage(MpcOnly):
         if self.today is None:
             situation = self._survey.intact(observation.measurement)
             found = solve_and_certify(
-                self._day(observation, situation), self.setup.solver, situation.catalogue
+                day_problem(self.setup, observation, situation), self.setup.solver, situation.catalogue
             )
             self.today = as_plan(*found, observation)
         return self.today
-
-    def _day(self, observation: Observation, situation: Situation) -> Problem:
-        return day_problem(self.setup, observation, situation)
 
 
 class DayAhead(TwoStage):

@@ -50,7 +50,7 @@ def least_loss(snapshot: Snapshot, rng: np.random.Generator) -> tuple[Bools, flo
 def _best_of_all(snapshot: Snapshot) -> tuple[Bools, float]:
     """States are solved in the order of a lower bound on their loss, until none is left that could win."""
     states = all_states(snapshot.circuit, snapshot.fixed)
-    pricer = resting_pricer(_with_voltage_ceiling(snapshot.problem))
+    pricer = resting_pricer(with_voltage_ceiling(snapshot.problem))
     parts = []
     for some in snapshot.batches(states):
         area = np.arange(len(some.areas.head))
@@ -86,13 +86,13 @@ def _strain(snapshot: Snapshot, state: Bools) -> Floats:
 
 
 def by_solver(snapshot: Snapshot, solver: Solver, start: Bools) -> tuple[Bools, float]:
-    problem = _with_voltage_ceiling(snapshot.problem)
+    problem = with_voltage_ceiling(snapshot.problem)
     found = solve_whole(problem, solver, realise(problem, start[None]), Deadline(solver.time_limit_seconds))
     return found.schedule.states[0], found.bound
 
 
 def relaxation_bound_kw(snapshot: Snapshot) -> float:
-    problem = _with_voltage_ceiling(snapshot.problem)
+    problem = with_voltage_ceiling(snapshot.problem)
     if problem.circuit.node_count > _RADIAL_BOUND_NODES:
         return solve_continuous(meshed(problem)).bound
     return solve_continuous(
@@ -100,7 +100,7 @@ def relaxation_bound_kw(snapshot: Snapshot) -> float:
     ).bound
 
 
-def _with_voltage_ceiling(problem: Problem) -> Problem:
+def with_voltage_ceiling(problem: Problem) -> Problem:
     """A tighter upper limit that cuts off no radial state. The relaxation gains much from it.
 
     Voltage rises along a path only by a transformer's ratio or by power flowing back, and no path has more

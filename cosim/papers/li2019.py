@@ -67,29 +67,33 @@ def _hours(setup: Setup, observation: Observation, first: int, count: int) -> Pr
     return intact_problem(setup, replace(observation, day_ahead=part_of(observation.day_ahead, first, count)))
 
 
-def reproduce(progress: Callable[[int, int], None], scip_seconds: float = 20) -> Reproduction:
-    forecast = _case(())[1].day_ahead
+def reproduce(
+    progress: Callable[[int, int], None], scip_seconds: float = 20, periods: int = 24
+) -> Reproduction:
+    forecast = part_of(_case(())[1].day_ahead, 0, periods)
     available, load = forecast.generation_mw.sum(axis=1), forecast.load_p_mw.sum(axis=1)
     peak, solved = int(np.argmax(available)), iter(range(1, 100))
 
-    def day(case: tuple[Setup, Observation], first: int = 0, count: int = 24) -> _Day:
+    def day(case: tuple[Setup, Observation], first: int = 0, count: int = periods) -> _Day:
         schedule = solve_and_certify(_hours(*case, first, count), _PROOF)[0]
         progress(next(solved), 14)
         return _Day(schedule, available[first : first + count])
 
     setup, observation = _case(_TEN)
-    screening = screen(setup, [observation], len(_TEN))
+    screening = screen(setup, [replace(observation, day_ahead=forecast)], len(_TEN))
     key = [*(switch.name for switch in screening.switches), *screening.idle][:8]
     one, two, three = day(_case(()), peak, 1), day(_case(_TEN), peak, 1), day(_case(_TEN))
     problem = three.schedule.problem
-    all_day = (np.tile(state, (24, 1)) for state in all_states(problem.circuit, problem.switching.fixed[0]))
+    all_day = (
+        np.tile(state, (periods, 1)) for state in all_states(problem.circuit, problem.switching.fixed[0])
+    )
     static = _Day(min((realise(problem, states) for states in all_day), key=lambda s: s.rank), available)
     sweep = {(ratio, svcs): day(_case(key, svcs, ratio, True)) for ratio in _RATIOS for svcs in (False, True)}
     four, five = sweep[50, False], sweep[50, True]
     times, timing = _solve_times(_case(key, True, limited=True), peak, scip_seconds)
     progress(14, 14)
 
-    hours = np.arange(24)
+    hours = np.arange(periods)
     profiles = [
         Line("Load", hours, load, steps=True),
         Line("Wind and PV available", hours, available, steps=True),
@@ -113,7 +117,7 @@ def reproduce(progress: Callable[[int, int], None], scip_seconds: float = 20) ->
                 "The day and its key switches",
                 [Chart("Figure 3: load and generation", profiles, "MW", "Hour"), *_screening(screening)],
             ),
-            Section("Situations", [_single_hour(one, two), *_hourly(days)]),
+            Section("Situations", [_single_hour(one, two), *_hourly(days, range(periods))]),
             Section("Cost ratio", [_ratio_table(sweep, peak)]),
             Section("Solve times", [times]),
         ],
@@ -142,10 +146,10 @@ def _single_hour(one: _Day, two: _Day) -> Table:
     return Table("Table 2", ["Figure", "Situation 1", "Paper, 1", "Situation 2", "Paper, 2"], rows)
 
 
-def _hourly(days: Mapping[str, _Day]) -> list[Chart | Table]:
+def _hourly(days: Mapping[str, _Day], hours: range) -> list[Chart | Table]:
     def chart(title: str, unit: str, read: Callable[[_Day], Floats]) -> Chart:
         return Chart(
-            title, [Line(name, range(24), read(day), steps=True) for name, day in days.items()], unit, "Hour"
+            title, [Line(name, hours, read(day), steps=True) for name, day in days.items()], unit, "Hour"
         )
 
     totals = [
@@ -159,7 +163,7 @@ def _hourly(days: Mapping[str, _Day]) -> list[Chart | Table]:
         ]
         for name, day in days.items()
     ]
-    states = [[hour, *(day.open[hour] for day in days.values())] for hour in range(24)]
+    states = [[hour, *(day.open[hour] for day in days.values())] for hour in hours]
     return [
         Table(
             "The whole day",

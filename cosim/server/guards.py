@@ -8,7 +8,7 @@ from urllib.parse import parse_qs
 
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import Response
+from fastapi.responses import JSONResponse
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
@@ -27,10 +27,8 @@ _HEADERS = {
 }
 
 
-class Json(Response):
+class Json(JSONResponse):
     """Any of our messages, as strict JSON."""
-
-    media_type = "application/json"
 
     def render(self, content: Any) -> bytes:
         return json.dumps(to_json(content), allow_nan=False, separators=(",", ":")).encode()

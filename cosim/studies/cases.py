@@ -22,11 +22,12 @@ from scenarios.settings.forecast import KINDS
 from simulators.agent.agent import controller_name
 
 ALL_SOURCES, NO_SOURCE = "all", "none"
-_PLANNERS = {"day-ahead": "two-stage", "two-stage": "two-stage", "oracle": "two-stage", "robust": "robust"}
-"""The built-in controllers that plan, by the one whose plan they share."""
+_PLANNERS = ("day-ahead", "two-stage", "robust", "oracle")
+"""From equal inputs they make the same plan."""
 _AFTER_THE_PLAN: Any = {
     "time": {"horizon_minutes"},
     "forecast": {"intraday_scale", "stale"},
+    "control": {"risk", "shedding_risk", "carbon_in_mpc", "balance_buys_curtailment"},
     "events": True,
     "field": True,
 }
@@ -43,10 +44,13 @@ class Case:
     """Shared by all seeds and controllers."""
     inputs: str
     """Equal for runs that must give equal results."""
-    planner: str | None
     plan_inputs: str
     command: str
     """What replays it."""
+
+    @property
+    def plans(self) -> bool:
+        return self.controller in _PLANNERS
 
     @property
     def scenario(self) -> Scenario:
@@ -83,9 +87,7 @@ def cases_of(design: Design) -> list[Case]:
         for controller, source in sources.items():
             settings = _as_seen_by(controller, variant.settings)
             whole = _digest(data, settings.model_dump_json(), controller_name(controller), source)
-            planned = _digest(
-                data, settings.model_dump_json(exclude=_AFTER_THE_PLAN), _PLANNERS.get(controller)
-            )
+            planned = _digest(data, settings.model_dump_json(exclude=_AFTER_THE_PLAN))
             cases += [
                 Case(
                     {"controller": controller_name(controller), **labels, "seed": seed},
@@ -93,7 +95,6 @@ def cases_of(design: Design) -> list[Case]:
                     source,
                     variant,
                     f"{whole}-{seed}",
-                    _PLANNERS.get(controller),
                     f"{planned}-{seed}",
                     _command(design.scenario, controller, seed, keys),
                 )

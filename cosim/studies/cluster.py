@@ -54,7 +54,7 @@ def outcomes(client: Any, cases: Sequence[Case]) -> Iterator[tuple[Case, dict[st
     alike: dict[str, list[Case]] = defaultdict(list)
     for case in sorted(cases, key=lambda case: case.labels["seed"]):
         alike[case.inputs].append(case)
-    users = Counter(group[0].plan_inputs for group in alike.values() if group[0].planner)
+    users = Counter(group[0].plan_inputs for group in alike.values() if group[0].plans)
     waiting, version = iter(alike.values()), metadata.version("mpc-cosim")
     pending, plans = import_extra("distributed", "study").as_completed(loop=client.loop), {}
     groups: dict[str, list[Case]] = {}
@@ -62,7 +62,7 @@ def outcomes(client: Any, cases: Sequence[Case]) -> Iterator[tuple[Case, dict[st
     def top_up() -> None:
         for group in islice(waiting, max(4 * sum(client.nthreads().values()) + 4 - len(groups), 0)):
             case = group[0]
-            if case.planner and case.plan_inputs not in plans and users[case.plan_inputs] > 1:
+            if case.plans and case.plan_inputs not in plans and users[case.plan_inputs] > 1:
                 plans[case.plan_inputs] = client.submit(first_plan, case, pure=False)
             future = client.submit(carry_out, case, plans.get(case.plan_inputs), version, pure=False)
             users[case.plan_inputs] -= 1

@@ -39,7 +39,7 @@ def carry_out(case: Case, plan: Plan | None, version: str) -> dict[str, Any]:
                 # In its own folder it also finds the modules beside it.
                 at_home = Path(file).is_file() and Path(file).read_bytes() == case.source_code
                 controller = f"{file if at_home else copy}:{name}"
-            elif case.planner:
+            elif case.plans:
                 controller = lambda setup: _planner(case, setup, plan)  # noqa: E731
             run = simulate(case.scenario, controller, perfect=case.controller == "oracle", report=False)
     except Exception as error:

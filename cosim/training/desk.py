@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from controllers.builtin.rolling import MpcOnly, TwoStage
 from controllers.contract import Command, Measurement, Observation
@@ -16,7 +17,7 @@ from scenarios.network.topology import Topology
 from scenarios.scenario import Scenario
 from scenarios.settings.events import check_events
 from simulators.agent.checks import checked_command
-from simulators.messages import OPEN_KINDS, LogEntry
+from simulators.messages import OPEN_KINDS, GridState, LogEntry
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,11 @@ class Desk:
         for action in actions:
             self.check(action)
             self.apply(action)
+
+    @cached_property
+    def unchanged(self) -> GridState:
+        """What a preview is compared with."""
+        return self.loop.what_if().state
 
     def refusal(self, command: Command) -> str | None:
         """Why a tag stands in a command's way, if one does."""
@@ -153,6 +159,7 @@ class Desk:
         loop = self.loop
         if loop.done:
             return
+        vars(self).pop("unchanged", None)
         self.present = present = loop.present()
         self.readings[loop.step :] = [present.measurement]
         unseen = list(present.field.log)

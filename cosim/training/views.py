@@ -80,9 +80,9 @@ def shown(desk: Desk, version: int) -> dict[str, dict[str, Any]]:
 
 def preview(desk: Desk, command: Command, keep_setpoints: bool) -> dict[str, Any]:
     loop, network = desk.loop, desk.loop.setup.network
-    now, then = loop.what_if(), loop.what_if(command, keep_setpoints)
+    now, then = desk.unchanged, loop.what_if(command, keep_setpoints)
     flow = then.state.flow
-    cut_off = (then.state.devices.dead_mw > 0) & ~(now.state.devices.dead_mw > 0)
+    cut_off = (then.state.devices.dead_mw > 0) & ~(now.devices.dead_mw > 0)
     violations = [
         condition.text for condition in limit_conditions(loop.setup, flow.vm_pu, flow.loading_percent)
     ]
@@ -94,7 +94,7 @@ def preview(desk: Desk, command: Command, keep_setpoints: bool) -> dict[str, Any
         "diagram": _diagram(desk, then.field, flow.vm_pu, flow.loading_percent),
         "violations": violations if flow.converged else ["The power flow has no solution"],
         "cut_off": [load.name for load, cut in zip(network.loads, cut_off, strict=True) if cut],
-        "before": _figures(now.state),
+        "before": _figures(now),
         "after": _figures(then.state),
     }
 

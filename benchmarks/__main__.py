@@ -1,0 +1,37 @@
+"""Usage: python -m benchmarks [NAME...]. It exits with 1 if a target is missed."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks import console, days, optimiser, reconfiguration, studies
+
+BENCHMARKS = {
+    "day": days.day,
+    "week": days.week,
+    "tenfold": days.tenfold,
+    "realtime": days.realtime,
+    "plan": optimiser.plan,
+    "mpc": optimiser.mpc,
+    "hourly33": optimiser.hourly33,
+    "reconfigure": reconfiguration.feeders,
+    "study": studies.throughput,
+    "study-memory": studies.memory,
+    "console": console.console,
+}
+
+
+def main(names: list[str]) -> int:
+    if unknown := set(names) - BENCHMARKS.keys():
+        sys.exit(f"Unknown: {', '.join(unknown)}. Choose from {', '.join(BENCHMARKS)}.")
+    missed = 0
+    for name in names or BENCHMARKS:
+        with tempfile.TemporaryDirectory() as folder:
+            for figure in BENCHMARKS[name](Path(folder)):
+                print(f"{name:<13}{figure}", flush=True)
+                missed += not figure.met
+    return int(missed > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -1,0 +1,63 @@
+"""The decomposition against SCIP on the whole model. A time-out of SCIP's counts as its limit."""
+
+import statistics
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import cosim
+from benchmarks.measuring import Figure, runpp_seconds
+from controllers.builtin.outlook import part_of
+from controllers.builtin.rolling import TwoStage
+from controllers.optimiser.monolithic import solve_unaided
+from controllers.optimiser.problem import Problem
+from controllers.optimiser.solving import solve_and_certify
+from controllers.planning import intact_problem
+from cosim.loop.opening import opening
+from scenarios.settings.operation import Solver
+
+
+def plan(_: Path) -> Iterator[Figure]:
+    setup, observation = opening(cosim.load_scenario("urban148-reference"))
+    hours = (replace(observation, day_ahead=part_of(observation.day_ahead, hour, 1)) for hour in (3, 12, 19))
+    scip = Solver(name="scip", time_limit_seconds=60)
+    theirs = statistics.median(solve_unaided(intact_problem(setup, hour), scip)[1] for hour in hours)
+    yield Figure("SCIP on one hour of the reference day (median of three), s", theirs)
+    for gap, most in ((None, 1), (0.01, 3), (0.001, float("inf")), (0.0002, float("inf"))):
+        found = solve_and_certify(intact_problem(setup, observation), Solver(gap=gap))[1]
+        yield Figure(f"The whole day with gap {gap or 'unset'}: cost", found.objective, 13_191)
+        yield Figure("  proved gap, %", 100 * found.gap, 100 * (gap or 1) if most < 9 else most)
+        yield Figure("  time over SCIP's", found.solve_seconds / theirs, most)
+
+
+def mpc(_: Path) -> Iterator[Figure]:
+    windows: list[Problem] = []
+
+    class Watched(TwoStage):
+        def _window(self, *arguments: Any) -> Problem:
+            windows.append(super()._window(*arguments))
+            return windows[-1]
+
+    run = cosim.run(controller=Watched)
+    ours = run.decisions.query("stage == 'step'")["seconds"].to_numpy()
+    yield Figure("Median MPC step on urban148, ms", 1000 * statistics.median(ours))
+    yield Figure("  in plain runpp calls", statistics.median(ours) / runpp_seconds(), 2)
+    scip = Solver(name="scip", time_limit_seconds=15)
+    ratios = [solve_unaided(windows[step], scip)[1] / ours[step] for step in (13, 49, 77)]
+    yield Figure(
+        "  SCIP on the same window over ours (median of three)", statistics.median(ratios), at_least=100
+    )
+
+
+def hourly33(_: Path) -> Iterator[Figure]:
+    problem = intact_problem(*opening(cosim.load_scenario("ieee33-rdg")))
+    found = solve_and_certify(problem, Solver(gap=0.001))[1]
+    result, theirs = solve_unaided(
+        problem, Solver(name="scip", gap=0.001, time_limit_seconds=110 * found.solve_seconds)
+    )
+    yield Figure("24 hours of ieee33-rdg, s", found.solve_seconds)
+    yield Figure("  proved gap, %", 100 * found.gap, 0.1)
+    yield Figure("  switch operations", found.switch_operations, 24)
+    yield Figure("  SCIP over ours, stopped at 110", theirs / found.solve_seconds, at_least=100)
+    yield Figure("  SCIP's cost by then over ours", result.objective / found.objective)

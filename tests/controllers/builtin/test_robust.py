@@ -1,0 +1,52 @@
+import pytest
+
+import cosim
+from tests.networks import small
+
+
+def minutes(result):
+    return result.kpis["voltage_violation_bus_minutes"] + result.kpis["overload_branch_minutes"]
+
+
+def test_an_mpc_that_rides_a_limit_crosses_it_and_robust_caps_generation():
+    keys = {
+        "network.pv_scale": 2.5,
+        "limits.vm_max_pu": 1.03,
+        "network.switches.tie.level": "fixed",
+        "site.sky": "clear",
+        "forecast.error_scale": 2,
+    }
+    plain, robust = (cosim.run(small(keys, hours=3), name) for name in ("two-stage", "robust"))
+    assert minutes(plain) >= 30
+    assert minutes(robust) <= 0.1 * minutes(plain)
+    assert robust.timing["fallbacks"] == 0
+
+
+def test_storage_meets_a_surprise_and_still_ends_at_its_planned_charge():
+    surge = {"kind": "load_step", "element": "a1", "factor": 2.1, "at": "20:10", "minutes": 60}
+    keys = {
+        "profiles.residential.values": [1],
+        "forecast.error_scale": 0,
+        "events": [surge],
+        "control.balance_weight": 0,
+        "network.switches.tie.level": "fixed",
+    }
+    plain, robust = (
+        cosim.run(small(keys, hours=4, start="2025-06-18T20:00"), name) for name in ("two-stage", "robust")
+    )
+    assert robust.kpis["unserved_kwh"] < plain.kpis["unserved_kwh"] - 200
+    assert robust.storages.energy_mwh.min() < 0.25
+    assert robust.storages.energy_mwh.iloc[-1] == pytest.approx(0.5, abs=1e-4)
+
+
+def test_a_lower_shedding_risk_buys_fewer_overloads_with_more_shedding():
+    keys = {
+        "profiles.residential.values": [1.7],
+        "network.switches.tie.level": "fixed",
+        "forecast.error_scale": 2,
+    }
+    bold, wary = (
+        cosim.run(small(keys | {"control.shedding_risk": risk}, hours=4), "robust") for risk in (0.5, 0.001)
+    )
+    assert minutes(wary) < minutes(bold)
+    assert wary.kpis["unserved_kwh"] > bold.kpis["unserved_kwh"]

@@ -1,0 +1,162 @@
+"""The console in Chromium, served by the real command."""
+
+import json
+import re
+from contextlib import ExitStack
+from urllib.parse import urlsplit
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.networks import small_file
+from tests.servers import as_command
+
+expect.set_options(timeout=60_000)
+OVERLOADED = {
+    "profiles.residential.values": [1.65],
+    "network.switches.tie.level": 2,
+    "limits.vm_min_pu": 0.9,
+    "exercise": {
+        "title": "<i>Overload</i>",
+        "goals": [{"name": "Little overload", "kpi": "overload_branch_minutes", "max": 10}],
+    },
+}
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a link. The test fails on a console error or a request beyond the server, unless `flaky`."""
+    context, problems = browser.new_context(viewport={"width": 1366, "height": 768}), []
+
+    def visit(link, flaky=False):
+        page, own = context.new_page(), (link.split("/?")[0] + "/", "data:", "blob:")
+        page.on(
+            "console", lambda message: message.type == "error" and not flaky and problems.append(message.text)
+        )
+        page.on("pageerror", lambda error: problems.append(str(error)))
+        page.on("request", lambda request: request.url.startswith(own) or problems.append(request.url))
+        page.goto(link)
+        return page
+
+    yield visit
+    context.close()
+    assert problems == []
+
+
+@pytest.fixture
+def train():
+    """Ask for it before `visit`, so that the servers outlast the pages."""
+    with ExitStack() as servers:
+        yield lambda *arguments, out, port=0: servers.enter_context(
+            as_command("train", *arguments, "--port", port, "--no-browser", "--out", out, links=2)
+        )
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).first.click()
+
+
+def tab(page, name):
+    page.get_by_role("tab", name=name, exact=True).click()
+
+
+def click_switches(page, *names):
+    for name in names:
+        at = page.evaluate("name => document.getElementById('diagram').diagram.locate('switch', name)", name)
+        page.mouse.click(at["x"], at["y"])
+
+
+def carry_out(page, *switches):
+    click_switches(page, *switches)
+    press(page, "Preview")
+    press(page, "Confirm")
+
+
+def test_an_exercise_is_played_through(train, visit, tmp_path):
+    _, own, other = train(small_file(tmp_path / "own", OVERLOADED, hours=1), out=tmp_path / "out")
+    instructor, page = visit(own), visit(other)
+    alarms, outcome = page.locator("#alarms"), page.locator("#outcome")
+    expect(page.get_by_role("heading", name="<i>Overload</i>")).to_be_visible()
+    expect(page.get_by_role("tab", name="Instructor")).to_have_count(0)
+    expect(alarms).to_contain_text("Overload of T1")
+    press(page, "Acknowledge")
+    expect(alarms).to_contain_text("1 active, 0 new")
+
+    click_switches(page, "tie")
+    press(page, "Preview")
+    expect(outcome).to_contain_text("Refused: it would close a loop")
+    expect(page.get_by_role("button", name="Confirm")).to_be_disabled()
+    click_switches(page, "a")
+    press(page, "Preview")
+    expect(outcome).to_contain_text("All limits are held")
+    expect(page.get_by_text("Preview: not carried out")).to_be_visible()
+    press(page, "Confirm")
+    expect(outcome).to_contain_text("was carried out")
+    expect(alarms).to_contain_text("No alarms")
+
+    press(instructor, "Next decision")
+    expect(page.locator("#clock")).to_have_text("11:15")
+    tab(instructor, "Instructor")
+    instructor.get_by_label("Element").select_option("b0-b1")
+    press(instructor, "Inject")
+    expect(alarms).to_contain_text("Loads without supply: 3")
+    carry_out(page, "b", "spare")
+    expect(alarms).to_contain_text("Loads without supply: 1")
+
+    instructor.get_by_label("Time to rewind to").select_option(label="11:05")
+    press(instructor, "Rewind")
+    expect(page.locator("#clock")).to_have_text("11:05")
+    expect(alarms).to_contain_text("No alarms")
+    for name in ("Voltage", "Demand", "Generation", "Storage", "Plan"):
+        with page.expect_response(re.compile(f"/trend/{name}")):
+            tab(page, name)
+    instructor.get_by_label("Speed").select_option("300")
+    press(instructor, "Run")
+    page.get_by_role("link", name="Read the debrief").click()
+    expect(page.get_by_role("row", name="Little overload")).to_contain_text("pass")
+    expect(page.get_by_role("row", name="Order: close tie; open a")).to_contain_text("trainee")
+    (saved,) = (tmp_path / "out").glob("*/debrief.json")
+    assert json.loads(saved.read_text())["score"] > 80
+
+
+def test_a_lone_user_picks_an_exercise_and_plays_it_from_the_keyboard(train, visit, tmp_path):
+    _, link, _ = train(out=tmp_path)
+    page = visit(link)
+    page.get_by_role("button", name="Evening overload").press("Enter")
+    expect(page.locator("#alarms")).to_contain_text("Overload of T")
+    page.keyboard.press("a")
+    page.keyboard.press("Enter")
+    expect(page.locator("#alarms")).to_contain_text("seen")
+    for key in ("d", "n", "Enter", "o"):
+        page.keyboard.press(key)
+    page.keyboard.press("Enter")
+    expect(page.locator("#outcome")).not_to_be_empty()
+    page.keyboard.press("v")
+    expect(page.locator("#steps")).to_contain_text("The MPC advises: close")
+    page.keyboard.press("Enter")
+    expect(page.locator("#alarms")).to_contain_text(re.compile("0 active|No alarms"))
+
+
+def test_no_confirmed_action_is_lost(train, visit, tmp_path):
+    scenario, out = small_file(tmp_path / "own", OVERLOADED), tmp_path / "out"
+    server, _, link = train(scenario, out=out)
+    page = visit(link, flaky=True)
+    log = page.locator("#log-rows")
+    expect(page.locator("#alarms")).to_contain_text("Overload of T1")
+    carry_out(page, "tie", "a")
+    expect(log).to_contain_text("close tie")
+
+    page.route("**/api/act", lambda route: route.abort())  # The connection drops, and the page is reloaded.
+    carry_out(page, "spare", "tie")
+    expect(page.get_by_role("alert")).not_to_be_hidden()
+    page.unroute("**/api/act")
+    page.reload()
+    expect(log).to_contain_text("Order: close spare; open tie")
+
+    server.kill()
+    server.wait()
+    press(page, "Acknowledge")
+    _, _, again = train(scenario, out=out, port=urlsplit(link).port)
+    assert again == link
+    expect(log).to_contain_text("Acknowledged: Overload of T1")
+    expect(log.locator("tr", has_text="Order: close")).to_have_count(2)

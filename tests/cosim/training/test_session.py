@@ -1,0 +1,118 @@
+from contextlib import closing
+
+import httpx
+import pytest
+
+import cosim
+from cosim import Command
+from cosim.training.actions import Action
+from cosim.training.debrief import debrief
+from cosim.training.routes import console
+from cosim.training.school import School
+from cosim.training.session import Session
+from scenarios.bundled import exercises
+from tests.networks import small
+from tests.servers import in_thread
+
+TRANSFER = Command(switches={"spare": True, "a": False})
+
+
+def order(command, **more):
+    return Action(0, "trainee", "order", command=command, **more)
+
+
+@pytest.fixture
+def session(tmp_path):
+    with closing(Session(small({"network.load_scale": 2}, hours=1), tmp_path)) as session:
+        yield session
+
+
+@pytest.mark.parametrize("name", exercises())
+def test_doing_nothing_scores_0_and_following_the_advice_at_least_90(name, tmp_path):
+    scenario = cosim.load_scenario(name)
+    with closing(Session(scenario, tmp_path)) as session:
+        while not session.desk.loop.done:
+            session.act(order(session.advice("trainee")["command"]))
+            session.advance(3)
+    followed = debrief(scenario, session.history).results
+    idle = debrief(scenario, [action for action in session.history if action.author != "trainee"]).results
+    assert (idle["score"], followed["score"] >= 90) == (0, True)
+    assert all(goal["passed"] for goal in followed["goals"])
+    assert not all(goal["passed"] for goal in idle["goals"])
+
+
+def test_there_are_five_exercises():
+    assert len(exercises()) >= 5
+
+
+def test_an_order_shows_at_once_with_its_author_and_counts_once(session):
+    for _ in range(2):
+        session.act(order(TRANSFER, id="once"))
+    shown = session.shown["trainee"]
+    assert (shown["step"], shown["diagram"]["closed"]) == (0, [False, True, False, True])
+    assert [entry["author"] for entry in shown["log"]] == ["trainee", "field"]
+
+
+def test_a_tag_stops_the_trainee_and_the_mpc(session):
+    session.act(Action(0, "trainee", "tag", switch="a"))
+    assert "do-not-operate" in session.preview(TRANSFER, True)["refusal"]
+    session.act(order(TRANSFER))
+    session.act(Action(0, "trainee", "hand_over"))
+    session.advance(12)
+    assert session.desk.loop.result().wide("switches", "closed")["a"].all()
+
+
+def test_control_must_be_taken_back_before_an_order(session):
+    session.act(Action(0, "trainee", "hand_over"))
+    assert (session.history[-1].author, session.history[-1].kind) == ("MPC", "order")
+    with pytest.raises(cosim.RunError, match="Take control back"):
+        session.act(order(Command()))
+
+
+def test_a_rewind_takes_back_what_followed_and_the_log_replays_exactly(session, tmp_path):
+    session.advance(2)
+    earlier = session.shown["instructor"]
+    session.act(Action(0, "instructor", "inject", event=cosim.Event(kind="line_fault", element="b0-b1")))
+    session.advance(2)
+    session.act(Action(0, "instructor", "rewind", number=2))
+    assert session.shown["instructor"] | {"version": 0} == earlier | {"version": 0}
+    session.act(Action(0, "trainee", "hand_over"))
+    session.advance(5)
+    with closing(Session(session.scenario, tmp_path)) as again:
+        assert again.shown == session.shown
+
+
+def test_the_trainees_link_gives_neither_the_instructors_powers_nor_the_future(tmp_path):
+    secret = {
+        "events": [
+            {"kind": "line_fault", "element": "b0-b1", "at": "11:40"},
+            {"kind": "stuck_switch", "element": "a"},
+        ],
+        "description": "line_fault",
+    }
+    with (
+        closing(School(tmp_path, small(secret))) as school,
+        in_thread(console(school), {token: role for role, token in school.tokens.items()}) as listener,
+        httpx.Client(base_url=listener.address, trust_env=False) as client,
+    ):
+        assert [
+            client.get(path).status_code for path in ("/", "/api/state", "/debrief", "/assets/nothing.js")
+        ] == [401] * 3 + [404]
+        client.headers["Authorization"] = f"Bearer {school.tokens['trainee']}"
+        deed = {"attempt": school.session.folder.name, "id": "x"}
+        for path, body in (
+            ("/api/clock", {"paused": False}),
+            ("/api/exercise", {"name": "missed-front"}),
+            ("/api/act", deed | {"kind": "rewind"}),
+            ("/api/act", deed | {"kind": "inject", "event": {"kind": "lost_commands"}}),
+        ):
+            assert client.post(path, json=body).status_code == 403
+        assert client.get("/debrief").status_code == 409
+        seen = client.get("/api/desk").text + client.get("/api/state").text
+        assert not any(
+            word in seen.lower()
+            for word in ("line_fault", "stuck", "truth", school.tokens["instructor"].lower())
+        )
+        client.headers["Authorization"] = f"Bearer {school.tokens['instructor']}"
+        assert "Stuck switch at a" in client.get("/api/state").text
+        assert client.post("/api/exercise", json={"name": str(tmp_path / "x.toml")}).status_code == 422
