@@ -28,7 +28,9 @@ _READINGS = ("storage_mwh", "vm_pu", "loading_percent", "transformer_p_mw", "loa
 
 
 class GridEnv(gymnasium.Env[Arrays, Mapping[str, ArrayLike] | Command]):
-    """An action is a `Command`, or arrays under its field names; a field that is left out has no effect.
+    """The closed loop as a Gymnasium environment.
+
+    An action is a `Command`, or arrays under its field names; a field that is left out has no effect.
 
     Readings that do not exist are 0. The reward is the step's priced cost, negated, and `info` holds the KPIs
     so far. `observation` is what a `Controller` would see, and `loop` takes plans and what-ifs.

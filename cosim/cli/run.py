@@ -1,10 +1,8 @@
 """`cosim run`: one scenario in closed loop."""
 
-import os
 import shlex
 import sys
-import threading
-from contextlib import redirect_stdout, suppress
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,6 +10,7 @@ import typer
 
 from cosim.cli import options
 from cosim.cli.destinations import result_folder
+from cosim.cli.keyboard import obey_keyboard
 from cosim.cli.output import print_json, print_note, print_table, print_text, progress_bar
 from cosim.cli.stopping import stoppable
 from cosim.loop.pacing import Pacer
@@ -70,7 +69,7 @@ def run(
     from cosim.loop.running import run as run_scenario
 
     if pacer is not None:
-        _obey_keyboard(pacer)
+        obey_keyboard(pacer)
     with (
         result_folder(out, label) as folder,
         stoppable(lambda: _stopped(folder)),
@@ -86,41 +85,6 @@ def run(
 def _stopped(folder: Path) -> str:
     advice = f" To finish it: cosim run --resume {shlex.quote(str(folder))}"
     return f"The run was stopped.{advice * (folder / 'summary.json').exists()}"
-
-
-def _obey_keyboard(pacer: Pacer) -> None:
-    """Lines on standard input pause, resume or change the speed."""
-    try:
-        keyboard = sys.stdin.fileno()
-        if os.isatty(keyboard):
-            if hasattr(os, "tcgetpgrp") and os.tcgetpgrp(keyboard) != os.getpgrp():
-                return  # Reading would stop a background job.
-            print_note("Type p to pause, r to resume, or a new speed, and then Enter.")
-    except (OSError, ValueError, AttributeError):
-        return
-
-    def listen() -> None:
-        # Not through sys.stdin, whose lock a waiting thread would hold when the interpreter exits.
-        with suppress(OSError):
-            while typed := os.read(keyboard, 1024):
-                for word in typed.decode(errors="replace").lower().split():
-                    _obey(pacer, word)
-
-    threading.Thread(target=listen, daemon=True).start()
-
-
-def _obey(pacer: Pacer, word: str) -> None:
-    try:
-        if word in ("p", "pause"):
-            pacer.pause()
-        elif word in ("r", "resume"):
-            pacer.resume()
-        else:
-            pacer.speed = float(word)
-    except ValueError:
-        print_note("Type p, r or a speed above 0.")
-    else:
-        print_note("Paused." if pacer.paused else f"Running at {pacer.speed:g} times real time.")
 
 
 def _show(result: "Run", folder: Path, as_json: bool) -> None:

@@ -40,8 +40,9 @@ class Present:
 
 
 class Loop:
-    """Stands at the start of plant step `step`. What is handed in waits in `pending`, and acts in that step.
+    """The closed loop, to be stepped by hand.
 
+    It stands at the start of plant step `step`. What is handed in waits in `pending`, and acts in that step.
     Any thread may use it, but only one at a time. With `perfect`, forecasts have no error.
     """
 

@@ -13,7 +13,7 @@ from simulators.shell import Shell
 
 
 class RecorderSimulator(Shell):
-    """Start it with the folder `out`, and with `controller` as the name to record."""
+    """A mosaik simulator that writes a run folder. Start it with `out`, and `controller` as the name."""
 
     MODEL = "Recorder"
     INPUTS: ClassVar = {

@@ -22,7 +22,7 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Run:
-    """Each of `tables` is also an attribute, as in `run.buses`, with the columns of its CSV file."""
+    """A run's results. Each of `tables` is also an attribute, as in `run.buses`."""
 
     settings: Settings
     network: Network

@@ -46,6 +46,7 @@ def api(runs: Runs) -> FastAPI:
 
     @app.get("/runs/{run_id}", response_model=schemas.RunState)
     def state(run_id: str) -> Json:
+        """The present observation and the KPIs so far."""
         with runs.using(run_id) as run:
             return Json(run.state())
 
@@ -80,6 +81,7 @@ def api(runs: Runs) -> FastAPI:
 
     @app.delete("/runs/{run_id}", status_code=204, response_class=Response)
     def end(run_id: str) -> None:
+        """Close a run. What was stored of it stays."""
         runs.end(run_id)
 
     return app

@@ -32,6 +32,7 @@ class School:
             {own.settings.name: own.settings.exercise.title or own.settings.name} if own else {}
         )
         self._session: Session | None = None
+        self._clock: threading.Thread
         self._debriefed: tuple[Session, int, str] | None = None
         if attempts := self._attempts():
             scenario = load_scenario(attempts[-1] / SCENARIO_FILE)
@@ -64,8 +65,8 @@ class School:
 
     def debrief_html(self) -> str:
         """Made once for each state of the attempt, and saved in its folder."""
-        session = self.session
         with self._lock:
+            session = self.session
             history, done = session.read(lambda desk: (list(session.history), desk.loop.done))
             if not done:
                 raise RunError("The debrief comes when the exercise has ended.")
@@ -76,14 +77,16 @@ class School:
             return self._debriefed[2]
 
     def close(self) -> None:
+        """It waits for a debrief that is being saved."""
         if self._session is not None:
             self._session.close()
+            self._clock.join()
 
     def _open(self, scenario: Scenario, folder: Path) -> None:
         session = Session(scenario, folder)
-        self.close()
-        self._session = session
-        session.start_clock(when_done=self.debrief_html)
+        if self._session is not None:
+            self._session.close()
+        self._session, self._clock = session, session.start_clock(when_done=self.debrief_html)
 
     def _attempts(self) -> list[Path]:
         found = (path.parent for path in self._folder.glob(f"*/{ACTIONS_FILE}"))

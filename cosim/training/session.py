@@ -47,8 +47,9 @@ class Session:
         self._closed = threading.Event()
         self._settle()
 
-    def start_clock(self, when_done: Callable[[], object]) -> None:
-        threading.Thread(target=self._keep_time, args=[when_done], daemon=True).start()
+    def start_clock(self, when_done: Callable[[], object]) -> threading.Thread:
+        (clock := threading.Thread(target=self._keep_time, args=[when_done], daemon=True)).start()
+        return clock
 
     def close(self) -> None:
         with self.lock:
@@ -71,9 +72,8 @@ class Session:
 
     def preview(self, command: Command, keep_setpoints: bool) -> dict[str, Any]:
         with self.lock:
-            if self.desk.loop.done:
-                raise RunError("The exercise has ended.")
-            return views.preview(self.desk, command, keep_setpoints)
+            found = views.preview(self.desk, command, keep_setpoints)
+            return found | {"refusal": "the exercise has ended"} if self.desk.loop.done else found
 
     def advice(self, author: str) -> dict[str, Any]:
         with self.lock:

@@ -113,4 +113,12 @@ def _figures(grid: GridState) -> dict[str, float]:
 
 def _diagram(desk: Desk, field: FieldState, vm_pu: Any, loading_percent: Any) -> dict[str, Any]:
     tags = dict.fromkeys(field.stuck, "Stuck") | dict.fromkeys(desk.tags, "Do not operate")
-    return state(desk.topology, field.switch_closed, vm_pu, loading_percent, outages=field.outages, tags=tags)
+    return state(
+        desk.topology,
+        field.switch_closed,
+        vm_pu,
+        loading_percent,
+        outages=field.outages,
+        faults=field.faults,
+        tags=tags,
+    )

@@ -25,7 +25,7 @@ def validate(
     workers: int = 1,
     progress: Callable[[int, int], None] | None = None,
 ) -> Validation:
-    """Try a controller on a suite, and write the results to `out`.
+    """Try a controller on a suite, and write the results to `out`. The result has `passed` and `score`.
 
     With several `workers` the controller must be a name or `file.py:Class`, and a script must call this under
     `if __name__ == "__main__":`.

@@ -12,7 +12,7 @@ from simulators.shell import Shell
 
 
 class AgentSimulator(Shell):
-    """Start it with `controller` too, unless that of the scenario is meant."""
+    """A controller as a mosaik simulator. Start it with `controller`, unless the scenario's is meant."""
 
     MODEL = "Agent"
     INPUTS: ClassVar = {"measurement": Measurement, "intraday": Forecast, "day_ahead": Forecast}

@@ -11,6 +11,8 @@ from simulators.shell import Shell
 
 
 class FieldSimulator(Shell):
+    """The switchgear and the field events, as a mosaik simulator."""
+
     MODEL = "Field"
     INPUTS: ClassVar = {"dispatch": Dispatch, "state": GridState}
     OUTPUTS = ("field",)

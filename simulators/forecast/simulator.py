@@ -9,7 +9,7 @@ from simulators.shell import Shell
 
 
 class ForecastSimulator(Shell):
-    """Gives the `truth` of each step and the latest forecasts, which have no error with `perfect=True`."""
+    """The truth and the latest forecasts, as a mosaik simulator. With `perfect=True` they have no error."""
 
     MODEL = "Weather"
     INPUTS: ClassVar = {}

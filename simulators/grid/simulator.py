@@ -30,6 +30,8 @@ class Grid:
 
 
 class GridSimulator(Shell):
+    """The plant and its meters, as a mosaik simulator."""
+
     MODEL = "Grid"
     INPUTS: ClassVar = {"truth": Truth, "field": FieldState}
     OUTPUTS = ("measurement", "state")

@@ -49,6 +49,7 @@ def state(
     loading_percent: Floats | None = None,
     *,
     outages: Iterable[str] = (),
+    faults: Iterable[str] = (),
     tags: Mapping[str, str] | None = None,
 ) -> dict[str, Any]:
     """One moment. `topology` is that of the intact network; `tags` puts a word beside named switches."""
@@ -58,6 +59,7 @@ def state(
         "closed": np.asarray(closed, dtype=bool).tolist(),
         "infeed": supplying_infeeds(topology, closed, out).tolist(),
         "outages": sorted(network.branch_index[name] for name in out),
+        "faults": sorted(network.branch_index[name] for name in faults),
         "vm_pu": _readings(vm_pu, 4),
         "loading_percent": _readings(loading_percent, 1),
         "tags": [[network.switch_index[name], text] for name, text in (tags or {}).items()],

@@ -94,6 +94,7 @@ class Room {
     if (!figure || name !== this.#trend) return;
     const layout = { ...figure.layout, margin: { l: 44, r: 8, t: 22, b: 20 }, font: { ...figure.layout.font, size: 11 } };
     layout.xaxis.tickformat = "%H:%M";
+    for (const limit of layout.shapes) limit.label.textposition = "end"; // The readings start at the left.
     await Plotly.react(byId("trend"), figure.data, layout, { responsive: true, displayModeBar: false });
   }
 

@@ -6,9 +6,12 @@ import cosim
 from controllers.builtin.outlook import part_of
 from controllers.builtin.rolling import MpcOnly
 from controllers.builtin.situation import Survey
+from controllers.optimiser.cells import Outcome
+from controllers.optimiser.cone.coupling import Prices
+from controllers.optimiser.dispatch import dispatch
 from controllers.optimiser.levers import Kind
 from controllers.optimiser.problem import build_problem
-from controllers.optimiser.schedule import realise
+from controllers.optimiser.search.proposals import pool_of
 from controllers.optimiser.search.states import all_states
 from controllers.optimiser.switching import Switching
 from scenarios.network.topology import Topology
@@ -26,10 +29,7 @@ FAULTS = {
 
 
 def most_that_can_be_served(setup, observation):
-    """Over every radial state that leaves the fault isolated, the best first.
-
-    No state serves more than is connected, so the search ends at the first that sheds nothing.
-    """
+    """Over every radial state that leaves the fault isolated, with a cone solve for each area at a limit."""
     situation, forecast = (
         Survey(setup).isolating(observation.measurement),
         part_of(observation.forecast, 0, 1),
@@ -38,19 +38,22 @@ def most_that_can_be_served(setup, observation):
     problem = build_problem(
         situation.circuit, setup.costs, forecast, switching, fixed_shift_mw=0 * forecast.load_p_mw
     )
-    states = all_states(problem.circuit, problem.switching.fixed[0])
-    least_shed = np.inf
-    for state in states[np.argsort((states != situation.present).sum(axis=1))]:
-        least_shed = min(least_shed, realise(problem, state[None]).of(Kind.SHED).sum())
-        if least_shed == 0:
-            break
+    table = pool_of(problem, all_states(problem.circuit, problem.switching.fixed[0]))
+    area = np.arange(len(table.candidates.areas.head))
+    cells, shed_mw = table.cells(area, 0 * area), np.zeros(len(area))
+    strained = np.flatnonzero(Outcome(cells, np.zeros(len(cells.levers.lever))).excess)
+    for areas, periods in table.in_batches(strained, 0 * strained):
+        outcome = dispatch(table.cells(areas, periods), Prices.of(problem)).outcome
+        is_shed = problem.levers.kind[outcome.cells.levers.lever] == Kind.SHED
+        shed_mw[areas] = outcome.cells.per_cell(outcome.values * is_shed)
+    least_shed = shed_mw[table.candidates.area_of].sum(axis=1).min()
     return forecast.load_p_mw.sum() - 4 * problem.dead_load_mwh - least_shed
 
 
 @pytest.mark.parametrize("line", FAULTS.values(), ids=lambda line: line.name)
 def test_a_fault_in_any_zone_is_isolated_and_the_rest_restored(line):
     keys = {
-        "time.start": "2025-06-18T05:00",
+        "time.start": "2025-06-18T19:30",
         "time.hours": 0.5,
         "forecast.error_scale": 0,
         "field.release_level_1": True,

@@ -78,7 +78,7 @@ def tooltip(page, kind, name):
 def test_violations_are_written_out_and_names_stay_text(page):
     assert page.locator(".status").inner_text().startswith("1 overload · 1 bus outside the band")
     labels = page.locator(".stage text").all_text_contents()
-    assert {"T1\u2002▲ 126.4 %", "▼ 0.912", MARKUP, "A", "B"} <= set(labels)
+    assert {"T1: ▲ 126.4 %", "▼ 0.912", MARKUP, "A", "B"} <= set(labels)
     assert tooltip(page, "bus", MARKUP).startswith(f"Bus {MARKUP}: fed by T1 (A)\n▼ 0.9123 pu")
     assert page.locator("img").count() == 0
 

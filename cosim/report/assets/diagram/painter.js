@@ -83,11 +83,12 @@ class Painter {
 
   urgentLabels() {
     const { picture, reading, view, drawing } = this;
+    for (const index of reading.faults) picture.label(view.middle(index), "✕ Fault", 5, "alarm");
     for (const [index, text] of reading.tags) picture.label(view.switches[index], short(text), 9, "alarm");
     view.transformers.forEach((point, i) => {
       const index = drawing.line_count + i;
       const style = reading.isOverloaded(index) || reading.out.has(index) ? "alarm" : "strong";
-      const text = `${short(drawing.branches[index].name)}\u2002${reading.loadingText(index)}`.trim();
+      const text = [short(drawing.branches[index].name), reading.loadingText(index)].filter(Boolean).join(": ");
       picture.label(point, text, 10, style) || picture.label(point, reading.loadingText(index), 10, style);
     });
     const lines = [...drawing.branches.keys()].slice(0, drawing.line_count);

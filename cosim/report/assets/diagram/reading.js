@@ -1,7 +1,7 @@
 /** What a state means for each element, and the words for it. */
 class Reading {
   constructor(drawing, state) {
-    Object.assign(this, { drawing, vm_pu: [], loading_percent: [], outages: [] }, state);
+    Object.assign(this, { drawing, vm_pu: [], loading_percent: [], outages: [], faults: [] }, state);
     this.tags = new Map(state.tags);
     this.out = new Set(this.outages);
     this.open = new Set(this.outages);

@@ -1,0 +1,69 @@
+"""What a release stored must open in every later one. Add samples of a new version; never change one."""
+
+import json
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+
+import cosim
+from cosim.studies.cases import cases_of
+from cosim.studies.design import read_design
+from cosim.training.actions import read_actions
+from cosim.training.debrief import debrief
+from cosim.validation.suite import read_suite
+from scenarios.readers.networks import read_network
+
+SAMPLES = Path(__file__).parent / "samples/v1"
+
+
+def test_a_scenario_with_its_network():
+    scenario = cosim.load_scenario(SAMPLES / "run/scenario.toml")
+    assert scenario.network == read_network(SAMPLES / "run/network.json")
+    assert (len(scenario.network.buses), scenario.settings.events[0].kind) == (7, "line_fault")
+
+
+def test_a_run(tmp_path):
+    run = cosim.open_run(SAMPLES / "run")
+    assert run.steps.total_cost.sum() == pytest.approx(run.kpis["total_cost"])
+    assert (len(run.buses), len(run.plans), run.complete) == (42, 1, True)
+    cosim.write_report([run], tmp_path / "report.html")
+
+
+def test_a_study_and_its_file():
+    table = cosim.open_study(SAMPLES / "study")
+    assert (len(table), set(table.status)) == (4, {"ok"})
+    assert len(cases_of(read_design(SAMPLES / "study.toml", {}))) == 4
+
+
+def test_a_suite():
+    (trial,) = read_suite(SAMPLES / "suite.toml", {})
+    assert [requirement.kpi for requirement in trial.requirements] == ["fallbacks", "total_cost"]
+
+
+def test_a_training_record_replays_to_its_stored_result():
+    folder = SAMPLES / "training"
+    stored = json.loads((folder / "debrief.json").read_text())
+    again = debrief(cosim.load_scenario(folder / "scenario.toml"), read_actions(folder)).results
+    assert again["kpis"] == pytest.approx(stored["kpis"], rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("file", "read"),
+    [
+        ("run/summary.json", lambda path: cosim.open_run(path.parent)),
+        ("run/dispatches.jsonl", lambda path: cosim.open_run(path.parent)),
+        ("run/scenario.toml", cosim.load_scenario),
+        ("run/network.json", read_network),
+        ("study/runs.jsonl", lambda path: cosim.open_study(path.parent)),
+        ("study.toml", lambda path: read_design(path, {})),
+        ("suite.toml", lambda path: read_suite(path, {})),
+        ("training/actions.jsonl", lambda path: read_actions(path.parent)),
+    ],
+)
+def test_a_newer_version_is_refused_with_the_remedy(tmp_path, file, read):
+    path = shutil.copytree(SAMPLES, tmp_path / "copy") / file
+    path.write_text(re.sub(r'(format_version"?\s*[=:]\s*)1', r"\g<1>99", path.read_text()))
+    with pytest.raises(cosim.InputError, match="Upgrade"):
+        read(path)
