@@ -53,11 +53,6 @@ class Clock:
         """The local stamp at which a plant step begins."""
         return self.local(self.minute(step))
 
-    def step_at(self, stamp: datetime) -> int:
-        """The plant step that holds a stamp; one without a zone is local."""
-        aware = stamp if stamp.tzinfo else stamp.replace(tzinfo=self.zone)
-        return (to_minute(aware) - self._first_minute) // self.plant_step_minutes
-
     @property
     def end(self) -> datetime:
         return self.time(self.steps)

@@ -52,7 +52,6 @@ class Loop:
         self.pending = Dispatch(0)
         self.plan: Plan | None = None
         """The plan in force."""
-        self._perfect = perfect
         self._present: tuple[Dispatch, Present] | None = None
         self._world = SteppedWorld(scenario, perfect)
         self._close = weakref.finalize(self, self._world.close)
@@ -131,7 +130,7 @@ class Loop:
             self.recorder.add(self.pending, world.field.state, world.grid.state, *forecasts)
             self.pending = Dispatch(self.step + 1)
         except BaseException:
-            self.close()  # Half a step cannot be taken up again; `rewound` still works.
+            self.close()  # Half a step cannot be taken up again.
             raise
         if self.plan_due:
             self.plan = None
@@ -187,16 +186,6 @@ class Loop:
             if rehearse is not None:
                 rehearse(self.pending, self.observation)
             self.advance()
-
-    def rewound(self, step: int, rehearse: Callable[[Dispatch, Observation], None] | None = None) -> "Loop":
-        """A new loop as this one was on reaching `step`, before anything was handed in there."""
-        if not 0 <= step <= self.step:
-            raise InputError(
-                Finding("step", f"The run has not been at step {step}", f"Give 0 to {self.step}.")
-            )
-        loop = Loop(self.scenario, self.recorder.controller, self._perfect)
-        loop.replay((dispatch for dispatch in self.dispatches if dispatch.step < step), step, rehearse)
-        return loop
 
     def result(self) -> Run:
         """The tables and KPIs so far."""

@@ -94,7 +94,9 @@ def study_page(table: pd.DataFrame, name: str) -> Page:
             Section("Error sources", _sources(runs)),
             Section("Worst runs", _worst(runs)),
         ]
-    rows = [[*row[runs.labels], row["reason"], Code(row["command"])] for _, row in failed.iterrows()]
+    rows = [
+        [*map(str, row[runs.labels]), row["reason"], Code(row["command"])] for _, row in failed.iterrows()
+    ]
     sections.append(
         Section("Failed runs", [Table("", [*runs.labels, "Reason", "Replay"], rows)] if rows else [])
     )
@@ -221,6 +223,6 @@ def _worst(runs: _Runs) -> list[Block]:
     tables: list[Block] = []
     for kpi in _COMPARED[:2]:
         worst = runs.rows[runs.rows[kpi] > 0].nlargest(_WORST, kpi)
-        rows = [[*row[runs.labels], row[kpi], Code(row["command"])] for _, row in worst.iterrows()]
+        rows = [[*map(str, row[runs.labels]), row[kpi], Code(row["command"])] for _, row in worst.iterrows()]
         tables += [Table(_label(kpi)[0], [*runs.labels, *_columns(kpi), "Replay"], rows)] if rows else []
     return tables

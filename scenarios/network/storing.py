@@ -3,7 +3,6 @@
 import json
 import math
 from dataclasses import fields
-from pathlib import Path
 from typing import Any
 
 from scenarios.errors import Finding, InputError
@@ -57,7 +56,3 @@ def network_from_document(document: Any, place: str) -> Network:
     except ValidationError as error:
         findings = (Finding(f"{place}, {'.'.join(map(str, e['loc']))}", e["msg"]) for e in error.errors())
         raise InputError(*findings) from None
-
-
-def save_network(network: Network, path: Path) -> None:
-    path.write_text(network_to_json(network), encoding="utf-8")

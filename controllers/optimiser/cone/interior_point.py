@@ -38,9 +38,7 @@ def solve_continuous(program: Program, seconds: float = np.inf) -> Result:
         if status in ("Solved", "PrimalInfeasible", "MaxTime"):
             break
     if status not in ("Solved", "AlmostSolved"):
-        return Result(
-            None, np.inf if status == "PrimalInfeasible" else -np.inf, timed_out=status == "MaxTime"
-        )
+        return Result(None, np.inf if status == "PrimalInfeasible" else -np.inf)
     bound = min(found.obj_val, found.obj_val_dual)
     if status == "AlmostSolved":
         bound -= 1e-4 * abs(bound) + abs(found.obj_val - found.obj_val_dual)

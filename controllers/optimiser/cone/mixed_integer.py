@@ -62,7 +62,7 @@ def solve_with_gurobi(program: Program, start: Floats | None, gap: float, second
                 return Result(None, np.inf)
             point, solved = x.X if model.SolCount else None, model.Status == gurobi.GRB.OPTIMAL
             bound = model.ObjBound if model.IsMIP else model.ObjVal if solved else -np.inf
-            return Result(point, bound, timed_out=model.Status == gurobi.GRB.TIME_LIMIT)
+            return Result(point, bound)
     except gurobi.GurobiError as error:
         limited = error.errno == gurobi.GRB.Error.SIZE_LIMIT_EXCEEDED
         reason = f"This Gurobi licence is too small for the model's {len(program):,} variables"
@@ -101,7 +101,7 @@ def solve_with_scip(program: Program, start: Floats | None, gap: float, seconds:
         return Result(None, np.inf)
     found = np.array([model.getVal(variable) for variable in x]) if model.getNSols() else None
     bound = -np.inf if model.isInfinity(-model.getDualbound()) else model.getDualbound()
-    return Result(found, bound, timed_out=model.getStatus() == "timelimit")
+    return Result(found, bound)
 
 
 BACK_ENDS: dict[str, Callable[[Program, Floats | None, float, float], Result]] = {

@@ -110,7 +110,6 @@ class Result:
     objective: float = np.inf
     duals: Floats | None = None
     """For the equations, as in `objective + dual * (left - right)`."""
-    timed_out: bool = False
 
 
 class Program:
