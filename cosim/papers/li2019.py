@@ -106,7 +106,8 @@ def reproduce(
         [*_conclusions(one, two, days, available >= load, screening, key), _ratio_conclusion(sweep), *timing],
         [
             "The paper gives neither the generators' kinds, sizes and profiles nor the source's voltage and "
-            "limits. Ours, in the scenario ieee33-rdg, make the upper voltage limit bind.",
+            "limits. Ours, in the scenario ieee33-rdg, were chosen so that generation exceeds load for much "
+            "of the day, as in the paper, and the upper voltage limit binds.",
             f"Situations 1 and 2 and Table 8 take hour {peak}, which has the most wind and PV. Situations 4 "
             f"and 5 use the eight switches that our screening keeps: {', '.join(key)}.",
             "Every plan is solved to a proved gap of 0.1 % or less, and its figures are those of an AC "

@@ -148,7 +148,12 @@ def _figures(runs: Runs) -> list[Block]:
             "MW",
         ),
         Chart(
-            "Figure 7b: stored energy, Case 1", [line(name, storage[name]) for name in storage.columns], "MWh"
+            "Figure 7b: stored energy, Case 1",
+            [line(name, storage[name]) for name in storage.columns],
+            "MWh",
+            caption=""
+            if np.ptp(storage.to_numpy(), axis=0).any()
+            else "At our prices, storage does not pay on this day.",
         ),
         Chart("Figure 9: PV absorbed at node 86", [*absorbed, available], "MW"),
         *(

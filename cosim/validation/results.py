@@ -108,7 +108,7 @@ def verdict_table(verdicts: list[Verdict], title: str = "", caption: str = "") -
             v.requirement,
             status(v.passed),
             v.kpi,
-            v.value,
+            round(v.value, 4),
             f"{'≤' if v.at_most else '≥'} {number(v.limit)}",
             stamp(v.time) if v.time else "",
             f"{v.element} {v.detail}".strip(),

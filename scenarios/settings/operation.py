@@ -67,7 +67,7 @@ class Control(Section):
     """Whether curtailment and shedding may be used to improve the balance index, as in Luo et al."""
     carbon_in_mpc: bool = True
     """Whether the MPC pays for carbon, as the plan does. In Luo et al. it does not."""
-    risk: float = Field(0.01, gt=0, le=0.5)
+    risk: float = Field(0.05, gt=0, le=0.5)
     """For `robust`: the forecast quantile on each side that switching, storage, Q and caps on generation
     guard against, as a probability."""
     shedding_risk: float = Field(0.25, gt=0, le=0.5)

@@ -91,4 +91,4 @@ def execute(cli, name, *arguments):
 
 
 def test_the_example_study_is_sound():
-    assert len(cases_of(read_design(ROOT / "examples/risk_trade_off.toml", {}))) == 90
+    assert len(cases_of(read_design(ROOT / "examples/risk_trade_off.toml", {}))) == 120

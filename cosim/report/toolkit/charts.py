@@ -188,7 +188,9 @@ def _positions(x: Any, time: TimeAxis | None) -> list[Any]:
 
 def _line(line: Line, look: int, time: TimeAxis | None) -> list[Json]:
     x = _positions(line.x, time)
-    regular = time is not None and len(x) > 1 and len(set(np.diff(x).tolist())) == 1
+    regular = (
+        len(x) > 1 and all(isinstance(at, int | float) for at in x) and len(set(np.diff(x).tolist())) == 1
+    )
     place = {"x0": x[0], "dx": x[1] - x[0]} if regular else {"x": x}
     colour = COLOURS[look % len(COLOURS)]
     shape = "hv" if line.steps else "linear"
