@@ -1,18 +1,38 @@
-"""Keeps glibc from handing freed arrays back to the system, only to fault them in again a moment later.
-
-Dask starts its workers with the opposite setting, under which a run takes twice as long.
-"""
+"""Memory settings for the processes that do our runs."""
 
 import ctypes
+import gc
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
 
 
-def keep_freed_memory() -> None:
+def tune_memory() -> None:
+    # The scientific packages make millions of objects on import, which the default would scan many times.
+    gc.set_threshold(50_000)
+    # glibc hands freed arrays back to the system, only to fault them in again a moment later. Dask starts
+    # its workers with a setting that makes this worse, under which a run takes twice as long.
     if sys.platform == "linux":
         with suppress(AttributeError, OSError):
             mallopt = ctypes.CDLL(None).mallopt
             mallopt(_MMAP_THRESHOLD, 32 << 20)
             mallopt(_TRIM_THRESHOLD, 64 << 20)
+
+
+@contextmanager
+def one_of_many_runs() -> Iterator[None]:
+    """In a worker. A finished run is full of cycles, which would pile up between Python's own collections."""
+    _prepare_worker()
+    try:
+        yield
+    finally:
+        gc.collect()
+
+
+@cache
+def _prepare_worker() -> None:
+    tune_memory()
+    gc.freeze()  # What has been imported stays, and need not be scanned after every run.

@@ -9,6 +9,7 @@ from contextlib import ExitStack
 from typing import TypeVar
 
 from cosim.errors import RunError
+from cosim.memory import tune_memory
 
 _Result = TypeVar("_Result")
 
@@ -24,7 +25,9 @@ def in_processes(
     results = []
     with ExitStack() as stack:
         if min(workers, len(jobs)) > 1:
-            pool = ProcessPoolExecutor(min(workers, len(jobs)), multiprocessing.get_context("spawn"))
+            pool = ProcessPoolExecutor(
+                min(workers, len(jobs)), multiprocessing.get_context("spawn"), tune_memory
+            )
             stack.callback(pool.shutdown, cancel_futures=True)
             jobs = [pool.submit(job).result for job in jobs]
         for job in jobs:

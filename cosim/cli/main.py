@@ -22,7 +22,7 @@ from cosim.cli.study import study
 from cosim.cli.train import train
 from cosim.cli.validate import validate
 from cosim.errors import RunError
-from cosim.memory import keep_freed_memory
+from cosim.memory import tune_memory
 from scenarios.errors import InputError
 
 EXIT_FAILED = 1
@@ -63,9 +63,7 @@ app.command()(reproduce)
 
 def main(arguments: list[str] | None = None) -> None:
     """Run one command and exit with its code."""
-    # The scientific packages make millions of objects on import, which the default would scan many times.
-    gc.set_threshold(50_000)
-    keep_freed_memory()
+    tune_memory()
     try:
         app(arguments, prog_name="cosim")
     except InputError as error:

@@ -10,14 +10,14 @@ from controllers.contract import Plan, Setup
 from controllers.registry import controller_class
 from cosim.loop.opening import opening
 from cosim.loop.running import simulate
-from cosim.memory import keep_freed_memory
+from cosim.memory import one_of_many_runs
 from cosim.studies.cases import Case
 from simulators.agent.hosting import describe
 
 
+@one_of_many_runs()
 def first_plan(case: Case) -> Plan | None:
     """The plan of the first day, for all the runs that share it. If it fails, each run meets that itself."""
-    keep_freed_memory()
     try:
         setup, observation = opening(case.scenario, perfect=case.controller == "oracle")
         return _planner(case, setup, None).plan(observation)
@@ -25,11 +25,11 @@ def first_plan(case: Case) -> Plan | None:
         return None
 
 
+@one_of_many_runs()
 def carry_out(case: Case, plan: Plan | None, version: str) -> dict[str, Any]:
     """The KPIs and the number of fallbacks, or the `reason` why there are none."""
     if (own := metadata.version("mpc-cosim")) != version:
         return {"reason": f"The worker has mpc-cosim {own}, and the study {version}"}
-    keep_freed_memory()
     try:
         with tempfile.TemporaryDirectory() as folder:
             controller: Any = case.controller

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from cosim.loop.loop import Loop
 from cosim.loop.running import simulate
-from cosim.memory import keep_freed_memory
 from cosim.results.score import priced_cost, score
 from cosim.results.store import write_run_report
 from cosim.results.verdicts import Verdict, judge
@@ -37,7 +36,6 @@ class Outcome:
 
 def carry_out(trial: Trial, controller: ControllerLike, folder: Path) -> Outcome:
     """The run is stored in `folder`, with its report if it fails."""
-    keep_freed_memory()
     began, settings = time.perf_counter(), trial.scenario.settings
     run = simulate(trial.scenario, controller, folder=folder, report=False, give_up=_hangs)
     if run.complete:
