@@ -10,6 +10,7 @@ from controllers.registry import BUILT_IN
 from cosim.loop.loop import Loop
 from cosim.loop.pacing import Pacer
 from cosim.results.folder import SCENARIO_FILE, open_run, stored_settings
+from cosim.results.recorder import Recorder
 from cosim.results.run import Run
 from cosim.results.store import Store, write_run_report
 from scenarios.bundled import DEFAULT_SCENARIO
@@ -65,29 +66,31 @@ def run(
             write_run_report(earlier)
             return earlier
     pacer = speed if speed is None or isinstance(speed, Pacer) else Pacer(speed)
-    return simulate(loaded, controller, folder=folder, resume=resume, pacer=pacer, progress=progress)
+    result = simulate(loaded, controller, folder=folder, resume=resume, pacer=pacer, progress=progress).run(
+        folder
+    )
+    write_run_report(result)
+    return result
 
 
 def simulate(
     scenario: Scenario,
     controller: ControllerLike | None = None,
     *,
-    name: str = "",
     perfect: bool = False,
     folder: Path | None = None,
     resume: bool = False,
-    report: bool = True,
     pacer: Pacer | None = None,
     progress: Progress | None = None,
     give_up: Callable[[Loop], bool] = lambda _: False,
-) -> Run:
-    """`name` is that of the controller in the results. `perfect` forecasts go without saying for `oracle`."""
+) -> Recorder:
+    """`perfect` forecasts go without saying for `oracle`."""
     controller = scenario.settings.control.controller if controller is None else controller
     if isinstance(controller, str) and controller in BUILT_IN:
         control = scenario.settings.control.model_copy(update={"controller": controller})
         scenario = replace(scenario, settings=scenario.settings.model_copy(update={"control": control}))
     with ExitStack() as stack:
-        agent = stack.enter_context(closing(Agent(scenario, controller, name)))
+        agent = stack.enter_context(closing(Agent(scenario, controller)))
         loop = stack.enter_context(Loop(scenario, agent.name, perfect or controller == "oracle"))
         store = None if folder is None else stack.enter_context(Store(folder, loop.recorder, resume))
         if store is not None and resume:
@@ -96,10 +99,7 @@ def simulate(
             loop.replay(past, len(earlier.times), agent.rehearse)
             store.take_up()
         _finish(loop, agent, store, pacer, progress, give_up)
-    result = loop.recorder.run(folder)
-    if report:
-        write_run_report(result)
-    return result
+    return loop.recorder
 
 
 def _finish(

@@ -41,10 +41,10 @@ def carry_out(case: Case, plan: Plan | None, version: str) -> dict[str, Any]:
                 controller = f"{file if at_home else copy}:{name}"
             elif case.plans:
                 controller = lambda setup: _planner(case, setup, plan)  # noqa: E731
-            run = simulate(case.scenario, controller, perfect=case.controller == "oracle", report=False)
+            summary = simulate(case.scenario, controller, perfect=case.controller == "oracle").summary()
     except Exception as error:
         return {"reason": f"The run {describe(error)}"}
-    return {**run.kpis, "fallbacks": run.timing["fallbacks"]}
+    return {**summary["kpis"], "fallbacks": summary["timing"]["fallbacks"]}
 
 
 def _planner(case: Case, setup: Setup, plan: Plan | None) -> TwoStage:

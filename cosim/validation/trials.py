@@ -37,10 +37,12 @@ class Outcome:
 def carry_out(trial: Trial, controller: ControllerLike, folder: Path) -> Outcome:
     """The run is stored in `folder`, with its report if it fails."""
     began, settings = time.perf_counter(), trial.scenario.settings
-    run = simulate(trial.scenario, controller, folder=folder, report=False, give_up=_hangs)
+    run = simulate(trial.scenario, controller, folder=folder, give_up=_hangs).run(folder)
     if run.complete:
         names = dict.fromkeys(["passive", "oracle", *(r.baseline for r in trial.requirements if r.baseline)])
-        baselines = {name: run if name == controller else simulate(trial.scenario, name) for name in names}
+        baselines = {
+            name: run if name == controller else simulate(trial.scenario, name).run() for name in names
+        }
         runs = {"controller": run, "passive": baselines["passive"], "oracle": baselines["oracle"]}
         costs = {name: priced_cost(each.kpis, settings) for name, each in runs.items()}
         points = score(*costs.values())
