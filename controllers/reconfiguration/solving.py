@@ -72,7 +72,7 @@ def reconfigure(
     bound = float(np.clip(bound, 0, loss_kw))
     result = Reconfiguration(
         _base_loss_kw(snapshot),
-        loss_kw,
+        loss_kw if outcome.flow.converged.all() else np.nan,
         bound,
         snapshot.open_switches(state),
         "infeasible" if violations else "optimal" if bound >= loss_kw * (1 - _OPTIMAL) else "feasible",

@@ -3,6 +3,7 @@
 import codecs
 import re
 import stat
+import unicodedata
 from pathlib import Path
 
 from scenarios.errors import Finding, InputError
@@ -68,6 +69,7 @@ def decode(data: bytes, place: str, encoding: str | None = None) -> str:
     text = text.rstrip("\0\x1a")  # Loggers pad with NUL, and DOS tools end with Ctrl-Z.
     if "\0" in text:
         raise InputError(Finding(place, "This is not a text file", "Export the data as text."))
+    text = unicodedata.normalize("NFC", text)  # macOS may write a letter and its accent apart.
     return text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -17,6 +17,8 @@ _WORDS = (
     (r"mega ?watts?", "mw"),
     (r"giga ?watts?", "gw"),
     (r"\bwatts?", "w"),
+    (r"(?<=[(\[][kmg]) (?=w)", ""),
+    (r"(?<=w) (?=h[)\]])", ""),
     (r"(?<=w)(?:[ -]?hours?|stunden?|小?时|[·⋅*.]h\b)", "h"),
     (r"wh ?/ ?h\b", "w"),
     (r"(?<=wh) ?/ ?(?:\d+ ?min\w*|hh|interval)", ""),

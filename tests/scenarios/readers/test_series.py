@@ -95,3 +95,10 @@ def test_an_ambiguous_date_names_the_setting_that_settles_it(tmp_path):
     with pytest.raises(InputError, match="date_order"):
         read_series(path)
     assert read_series(path, options=SeriesOptions(date_order="dmy")).first.month == 4
+
+
+@pytest.mark.parametrize(("heading", "unit"), [("P (K W)", "kW"), ("E [M W h]", "MWh"), ("P (W)", "W")])
+def test_a_unit_with_spaces_keeps_its_prefix(tmp_path, heading, unit):
+    assert (
+        read_series(write(tmp_path / "x.csv", [f"time,{heading}", *(f"{t},1" for t in STAMPS)])).unit == unit
+    )
