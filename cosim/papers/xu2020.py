@@ -12,7 +12,7 @@ from controllers.reconfiguration.evolution import Search, evolve
 from controllers.reconfiguration.objectives import Coordination, Figures, Judge
 from controllers.reconfiguration.reliability import line_levels_kv
 from controllers.reconfiguration.snapshot import Snapshot
-from controllers.reconfiguration.solving import LOSS_ONLY, reconfigure
+from controllers.reconfiguration.solving import LOSS_ONLY, Reconfiguration, reconfigure
 from cosim.papers.reproduction import Conclusion, Reproduction, change
 from cosim.report.reconfiguration import before_and_after, pareto_blocks
 from cosim.report.toolkit import Chart, Line, Section, Table
@@ -26,6 +26,7 @@ _SEARCHES = {
     "ga": ("Genetic algorithm", 238.37),
 }
 _SAME_KW = 0.01
+_TRIES = 4
 
 Searches = Mapping[str, Sequence[Search]]
 
@@ -34,9 +35,14 @@ def reproduce(progress: Callable[[int, int], None], seeds: int = SEEDS) -> Repro
     scenario = load_scenario("two-voltage46")
     snapshot = Snapshot(scenario.network, scenario.settings.limits)
     judge = Judge(snapshot, Coordination())
-    joint, state = reconfigure(snapshot, "sacs", weights=None)
-    weights = tuple(joint.search["weights"])
-    states = {"Normal": snapshot.start, "Each level alone": _separately(snapshot, weights), "Jointly": state}
+    drawn, tries = np.random.default_rng(0).random(3), min(seeds, _TRIES)
+    weights = tuple((drawn / drawn.sum()).tolist())
+    joint, state = _best_of(snapshot, weights, tries)
+    states = {
+        "Normal": snapshot.start,
+        "Each level alone": _separately(snapshot, weights, tries),
+        "Jointly": state,
+    }
     figures = dict(zip(states, judge(np.array(list(states.values()))), strict=True))
     published = [(346.53, 0.045, 1.136), (240.23, 0.0355, 0.6635), (206.10, 0.015, 0.635)]
     rows = [
@@ -104,7 +110,9 @@ def reproduce(progress: Callable[[int, int], None], seeds: int = SEEDS) -> Repro
             "A nest has one gene for each loop, so that it always stands for a radial state.",
             "Ten of the 30 nests are annealed, and the temperature falls with each move of their chains.",
             "All faults of the higher level are equally likely, and one tie is closed to restore supply.",
-            "When each level is optimised alone, the other stays in its normal state.",
+            "When each level is optimised alone, the other stays in its normal state. That and the joint "
+            f"optimum are each the best of {tries} searches, so that one unlucky search does not decide the "
+            "comparison.",
             "The searches are compared on the loss alone, so that their results share one scale.",
         ],
         [
@@ -132,7 +140,15 @@ def _search(judge: Judge, encoding: Encoding, seed: int) -> Search:
     return Search(judge, encoding, np.array(LOSS_ONLY), np.random.default_rng(seed))
 
 
-def _separately(snapshot: Snapshot, weights: Sequence[float]) -> Bools:
+def _best_of(snapshot: Snapshot, weights: Sequence[float], tries: int) -> tuple[Reconfiguration, Bools]:
+    found = [reconfigure(snapshot, "sacs", seed=seed, weights=weights) for seed in range(tries)]
+    objectives = np.array(
+        [(r.loss_kw, r.search["voltage_deviation"], r.search["load_balance"]) for r, _ in found]
+    )
+    return found[int((objectives / objectives.min(axis=0) @ weights).argmin())]
+
+
+def _separately(snapshot: Snapshot, weights: Sequence[float], tries: int) -> Bools:
     network, levels = snapshot.network, line_levels_kv(snapshot.network)
     level_of = levels[snapshot.circuit.topology.switch_branch]
     closed = snapshot.circuit.topology.normal.copy()
@@ -142,7 +158,7 @@ def _separately(snapshot: Snapshot, weights: Sequence[float]) -> Bools:
             s if free else replace(s, level=None) for s, free in zip(network.switches, own, strict=True)
         )
         alone = Snapshot(replace(network, switches=tuple(switches)), snapshot.limits)
-        closed[own] = alone.switch_state(reconfigure(alone, "sacs", weights=weights)[1])[own]
+        closed[own] = alone.switch_state(_best_of(alone, weights, tries)[1])[own]
     return snapshot.circuit.link_state(closed)
 
 
