@@ -34,6 +34,7 @@ class Room {
       this.orders.pick(index);
     };
     this.diagram = byId("diagram").diagram = new OneLine(byId("diagram"), desk.drawing, { onSelect });
+    byId("diagram").querySelector(".tools").prepend(byId("showing"));
     this.orders = new Orders(this);
     if (this.isInstructor) wireInstructor(this);
     document.onkeydown = (event) => this.#shortcut(event);
