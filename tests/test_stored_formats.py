@@ -3,17 +3,23 @@
 import json
 import re
 import shutil
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import cosim
 from cosim.studies.cases import cases_of
 from cosim.studies.design import read_design
-from cosim.training.actions import read_actions
+from cosim.training.actions import in_effect, read_actions
 from cosim.training.debrief import debrief
+from cosim.training.desk import Desk
 from cosim.validation.suite import read_suite
 from scenarios.readers.networks import read_network
+from tests.damage import damaged
+from tests.networks import small
 
 SAMPLES = Path(__file__).parent / "samples/v1"
 
@@ -67,3 +73,31 @@ def test_a_newer_version_is_refused_with_the_remedy(tmp_path, file, read):
     path.write_text(re.sub(r'(format_version"?\s*[=:]\s*)1', r"\g<1>99", path.read_text()))
     with pytest.raises(cosim.InputError, match="Upgrade"):
         read(path)
+
+
+READERS = {
+    "run/summary.json": lambda folder: cosim.open_run(folder / "run"),
+    "run/switches.csv": lambda folder: cosim.open_run(folder / "run"),
+    "run/dispatches.jsonl": lambda folder: cosim.open_run(folder / "run"),
+    "study/runs.jsonl": lambda folder: cosim.open_study(folder / "study"),
+    "study.toml": lambda folder: cases_of(read_design(folder / "study.toml", {})),
+    "suite.toml": lambda folder: read_suite(folder / "suite.toml", {}),
+    "training/actions.jsonl": lambda folder: Desk(small(), in_effect(read_actions(folder / "training"))[:8]),
+}
+
+
+@pytest.fixture(scope="module")
+def copy(tmp_path_factory):
+    return shutil.copytree(SAMPLES, tmp_path_factory.mktemp("damaged") / "copy")
+
+
+@pytest.mark.parametrize("file", READERS)
+@settings(max_examples=60)
+@given(data=st.data())
+def test_a_damaged_file_gives_a_value_or_a_clear_error(copy, file, data):
+    (copy / file).write_text(damaged((SAMPLES / file).read_text(), data))
+    try:
+        with suppress(cosim.InputError):
+            assert READERS[file](copy) is not None
+    finally:
+        shutil.copy(SAMPLES / file, copy / file)

@@ -18,7 +18,7 @@ from cosim.studies.design import read_design
 from cosim.studies.ledger import LEDGER_FILE, Ledger, as_table, read_ledger
 from cosim.studies.page import study_page
 from scenarios.bundled import DEFAULT_SCENARIO
-from scenarios.errors import Finding, InputError
+from scenarios.errors import Finding, InputError, import_extra
 
 _TABLE_SHARE = 0.02
 """Of the time, at most, is spent on keeping runs.csv up to date."""
@@ -59,6 +59,7 @@ def study(
         scenario, given | {"days": days, "sources": sources, "set": overrides or {}, "vary": vary or {}}
     )
     cases, folder = cases_of(design), Path(out).expanduser()
+    import_extra("distributed", "study")  # Before anything is written.
     with Claim(folder, resume=os.path.lexists(folder / LEDGER_FILE)):
         ledger = Ledger(folder, cases)
         try:

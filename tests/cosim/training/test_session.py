@@ -1,3 +1,5 @@
+import errno
+import os
 from contextlib import closing
 
 import httpx
@@ -5,7 +7,7 @@ import pytest
 
 import cosim
 from cosim import Command
-from cosim.training.actions import Action
+from cosim.training.actions import Action, read_actions
 from cosim.training.debrief import debrief
 from cosim.training.routes import console
 from cosim.training.school import School
@@ -116,3 +118,15 @@ def test_the_trainees_link_gives_neither_the_instructors_powers_nor_the_future(t
         client.headers["Authorization"] = f"Bearer {school.tokens['instructor']}"
         assert "Stuck switch at a" in client.get("/api/state").text
         assert client.post("/api/exercise", json={"name": str(tmp_path / "x.toml")}).status_code == 422
+
+
+def test_an_action_that_cannot_be_stored_is_not_taken(session, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch, pytest.raises(cosim.RunError, match="No space left"):
+        patch.setattr(os, "fsync", full)
+        session.act(order(TRANSFER))
+    session.advance()
+    assert [action.kind for action in read_actions(session.folder)] == ["plan", "advance"]
+    assert session.desk.loop.result().kpis["switch_operations"] == 0

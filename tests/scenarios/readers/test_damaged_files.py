@@ -14,6 +14,7 @@ from scenarios.readers import limits
 from scenarios.readers.networks import read
 from scenarios.readers.series import read_series
 from scenarios.scenario import load_scenario
+from tests.damage import damaged
 from tests.networks import two_feeders
 from tests.scenarios.readers.test_networks import CASE
 
@@ -42,18 +43,6 @@ SAMPLES = {
     "scenario.toml": (SCENARIO, load_scenario),
     "buses.csv": ("bus,vn_kv,p_kw,is_source\n1,10,0,1\n2,10,50,0\n", lambda path: read(path.parent)),
 }
-PIECES = [
-    *"0189-+.,;:\"'[]{}()=\n\t\\/e^% ",
-    "1e999",
-    "nan",
-    "null",
-    "9" * 30,
-    "\x00",
-    "é",
-    "true",
-    "24:00",
-    "",
-]
 
 
 @pytest.fixture(scope="module")
@@ -76,9 +65,7 @@ def test_the_samples_are_sound(folder, name):
 @given(data=st.data())
 def test_a_damaged_file_gives_a_value_or_a_clear_error(folder, name, data):
     text, reader = SAMPLES[name]
-    edits = st.tuples(st.integers(0, len(text)), st.integers(0, 4), st.sampled_from(PIECES))
-    for at, length, piece in data.draw(st.lists(edits, min_size=1, max_size=3)):
-        text = text[:at] + piece + text[at + length :]
+    text = damaged(text, data)
     (folder / name).write_text(text)
     with suppress(InputError):
         assert reader(folder / name) is not None
