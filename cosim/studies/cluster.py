@@ -21,6 +21,9 @@ def connected(workers: int | None, scheduler: str | None) -> Iterator[Any]:
     """A client of the scheduler at that address, or else of a cluster of our own on loopback."""
     distributed = import_extra("distributed", "study")
     with ExitStack() as stack:
+        log = logging.getLogger("distributed.client")  # It reports a lost scheduler with a traceback.
+        stack.callback(log.setLevel, log.level)
+        log.setLevel(logging.CRITICAL)
         target: Any = scheduler
         if scheduler is None:
             target = stack.enter_context(

@@ -150,7 +150,7 @@ class Chart(Block):
 
     def _layout(self, x_type: str, x_title: str) -> Json:
         along = _axis(x_title, x_type) | {"showgrid": x_type != "category"}
-        across = _axis(self.y_title, "log" if self.log_y else "linear")
+        across = _axis(self.y_title, "log") | {"dtick": 1} if self.log_y else _axis(self.y_title, "linear")
         if timeline := any(isinstance(series, Spans) for series in self.series):
             rows = [*self.rows, *(row for s in self.series if isinstance(s, Spans) for row in s.rows)]
             across = _axis("", "category") | {"autorange": "reversed", "showgrid": False, "dtick": 1}
