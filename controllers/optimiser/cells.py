@@ -124,7 +124,7 @@ class Outcome:
             ):
                 if excess[at] > HELD:
                     bus, limit = circuit.node_name(forest.node[at]), getattr(circuit.limits, key)
-                    texts.append(f"bus {bus} is at {self.vm_pu[at]:.4f} pu against limits.{key} = {limit:g}")
+                    texts.append(f"bus {bus} is at {self.vm_pu[at]:.5f} pu against limits.{key} = {limit:g}")
             if (share := self.loading[full[cell]]) > 1 + HELD:
                 branch = circuit.edge_name(forest.edge[full[cell]])
                 texts.append(f"branch {branch} carries {100 * share:.1f} % of its current limit")

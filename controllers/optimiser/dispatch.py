@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from controllers.grid.sweep import edge_flow
-from controllers.optimiser.cells import Cells, Outcome
+from controllers.optimiser.cells import HELD, Cells, Outcome
 from controllers.optimiser.cone.coupling import Prices, transformer_balance
 from controllers.optimiser.cone.formulation import operate, tie_periods
 from controllers.optimiser.cone.interior_point import solve_continuous
@@ -20,6 +20,7 @@ IDLE_MW = 1e-6
 
 _TIGHT_MW = 1e-5
 _REPAIRS = 12
+_UNDAMPED_REPAIRS = 2
 
 
 @dataclass(frozen=True)
@@ -60,16 +61,21 @@ def dispatch(cells: Cells, prices: Prices | None = None, upper: Floats | None = 
             "the cone solver failed: even with its limits lifted, the power flow has no solution"
         )
     relaxed, exact = found, found.cone_slack_mw < _TIGHT_MW and (soft or not found.outcome.excess.any())
-    for _ in range(_REPAIRS):
+    for repair in range(_REPAIRS):
         if found.both_ways.any():
             upper = _one_way(problem, as_table(cells, found.outcome.values), found.both_ways, upper)
         elif exact:
             break
         around = None if exact and found is relaxed else _slope(found.outcome)
-        repaired = None if soft else _solve(cells, prices, upper, around, soft=False)
-        if (repaired := repaired or _solve(cells, prices, upper, around, soft=True)) is None:
+        damping = 0.0 if repair < _UNDAMPED_REPAIRS else 2.0 ** (repair - _UNDAMPED_REPAIRS)
+        repaired = None if soft else _solve(cells, prices, upper, around, False, damping)
+        if (repaired := repaired or _solve(cells, prices, upper, around, True, damping)) is None:
             break
-        found, exact = repaired, repaired.cone_slack_mw < _TIGHT_MW
+        found = repaired
+        # In a low-voltage line, a few watts of slack are already a visible voltage.
+        exact = found.cone_slack_mw < _TIGHT_MW and (
+            found.mismatch_pu < HELD or not found.outcome.excess.any()
+        )
     return Dispatch(
         found.outcome,
         relaxed.prices,
@@ -104,11 +110,18 @@ def _one_way(problem: Problem, values: Floats, both_ways: Floats, upper: Floats)
 
 
 def _solve(
-    cells: Cells, prices: Prices | None, upper: Floats, around: Complexes | None, soft: bool
+    cells: Cells,
+    prices: Prices | None,
+    upper: Floats,
+    around: Complexes | None,
+    soft: bool,
+    damping: float = 0.0,
 ) -> Dispatch | None:
     problem, levers = cells.problem, cells.problem.levers
     model = NetworkModel(problem, Layout.of_cells(cells), soft)
     operate(model, prices or Prices.of(problem), upper, around)
+    if damping and around is not None:
+        model.stay_near_tangent(damping)
     ties = None if prices else tie_periods(model)
     if ties and problem.balance and problem.balance.buys_curtailment:
         transformer_balance(model, problem.balance)

@@ -62,7 +62,10 @@ def _certificate(problem: Problem, found: Found, solver: Solver, deadline: Deadl
     # No cost is negative, and a bound can pass the objective only by the solvers' tolerances.
     bound = min(max(found.bound, problem.dead_cost), objective)
     gap = (objective - bound) / objective if objective > 0 else 0.0
-    violations = [f"period {period + 1}: {text}" for period, text in schedule.outcome.violations()]
+    violations = [
+        f"in period {period + 1} of {problem.periods}, {text}"
+        for period, text in schedule.outcome.violations()
+    ]
     if len(violations) > _NAMED_VIOLATIONS:
         violations[_NAMED_VIOLATIONS:] = [f"and {len(violations) - _NAMED_VIOLATIONS} more"]
     if not problem.switching.keeps_budget(problem.circuit, schedule.states):

@@ -63,7 +63,8 @@ def plan(
             moves = [(m["time"][11:16], ", ".join(m["close"]), ", ".join(m["open"])) for m in switching]
             print_table("", ("Time", "Close", "Open"), moves, left=3)
     if certificate.violations:
-        raise RunError(f"No plan was found that holds every limit: {'; '.join(certificate.violations)}.")
+        problem = f"No plan was found that holds every limit: {'; '.join(certificate.violations)}."
+        raise RunError(f"{problem} Widen that limit, or let more load be shed or generation be curtailed.")
 
 
 def _switching(found: "Plan", network: "Network") -> list[dict[str, Any]]:

@@ -6,6 +6,10 @@ from scipy.sparse import csc_matrix
 
 from controllers.optimiser.cone.program import Program, Result, stack
 
+_TRIES = ((False, 1e3), (True, 1.0))
+"""Whether to refine each step, which nearly doubles the time, and the size to which the dearest cost is
+scaled. At their own size, the costs of heavy shedding stall the solver."""
+
 
 def solve_continuous(program: Program, seconds: float = np.inf) -> Result:
     linear = [*program.equations, *program.inequalities]
@@ -28,19 +32,21 @@ def solve_continuous(program: Program, seconds: float = np.inf) -> Result:
     settings.direct_solve_method = "qdldl"  # the factors of a tree have no dense blocks to exploit
     settings.time_limit = max(seconds, 1e-3)
     size, matrix = len(program), csc_matrix(stack(blocks, (count, len(program))))
-    # Refining each step nearly doubles the time and is seldom needed, so it is kept for a second try.
-    for refine in (False, True):
+    cost = program.cost
+    for refine, dearest in _TRIES:
         settings.iterative_refinement_enable = refine
+        unit = max(abs(cost).max() / dearest, 1.0)
         found = clarabel.DefaultSolver(
-            csc_matrix((size, size)), program.cost, matrix, right, cones, settings
+            csc_matrix((size, size)), cost / unit, matrix, right, cones, settings
         ).solve()
         status = str(found.status)
         if status in ("Solved", "PrimalInfeasible", "MaxTime"):
             break
     if status not in ("Solved", "AlmostSolved"):
         return Result(None, np.inf if status == "PrimalInfeasible" else -np.inf)
-    bound = min(found.obj_val, found.obj_val_dual)
+    primal, dual = unit * found.obj_val, unit * found.obj_val_dual
+    bound = min(primal, dual)
     if status == "AlmostSolved":
-        bound -= 1e-4 * abs(bound) + abs(found.obj_val - found.obj_val_dual)
-    duals = np.array(found.z[:equations])
-    return Result(np.array(found.x), bound + program.constant, found.obj_val + program.constant, duals)
+        bound -= 1e-4 * abs(bound) + abs(primal - dual)
+    duals = unit * np.array(found.z[:equations])
+    return Result(np.array(found.x), bound + program.constant, primal + program.constant, duals)

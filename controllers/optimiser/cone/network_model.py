@@ -78,20 +78,32 @@ class NetworkModel:
         only costs, so the cone is tight even where a fictitious loss would pay.
         """
         layout, z = self.layout, self.z
-        self.p, self.q, self.current = (self.program.variables(layout.edge_cell) for _ in range(3))
+        # Flows run from watts to hundreds of MW, and a solver's tolerance follows its largest variable. So
+        # each edge counts in a unit of its own, which also makes the two factors of its cone alike in size.
+        carried = np.minimum(np.sqrt(self.circuit.l_max[layout.edge]), 0.1 / abs(z).clip(1e-12))
+        size = np.minimum(self.flow_ceiling[layout.edge_cell] / 20, carried)
+        p, q, current = (self.program.variables(layout.edge_cell) for _ in range(3))
+        self.p, self.q, self.current = size * p, size * q, size**2 * current
         self.burnt = self.current
         if around is not None:
             self.burnt = 2 * around.real * self.p + 2 * around.imag * self.q - squared(around) * self.v_inner
         drop = 2 * z.real * self.p + 2 * z.imag * self.q - squared(z) * self.burnt
         self.program.equal(self.v_inner - drop - self.u_to)
-        # A cone is best conditioned when its two factors are alike in size; a wire without limit needs none.
-        size = self.flow_ceiling[layout.edge_cell] / 20
-        needed = (z != 0) | np.isfinite(self.circuit.l_max[layout.edge])
-        self.program.equal(self.current[np.flatnonzero(~needed)])
+        needed = (z != 0) | np.isfinite(
+            self.circuit.l_max[layout.edge]
+        )  # A wire without limit needs no cone.
+        self.program.equal(current[np.flatnonzero(~needed)])
         kept = np.flatnonzero(needed)
-        self.program.cone(
-            (1 / size * self.current)[kept], (size * self.v_inner)[kept], self.p[kept], self.q[kept]
-        )
+        self.program.cone(current[kept], self.v_inner[kept], p[kept], q[kept])
+
+    def stay_near_tangent(self, damping: float) -> None:
+        """Price |z| (l - tangent) at `damping` times the dearest lever.
+
+        Tangents alone can jump between two corners for ever. This term and its slope are zero at the point of
+        the tangent, so it shortens the steps and leaves their limit where it is.
+        """
+        price = damping * self.problem.hours * self.problem.levers.price.max(initial=1e3)
+        self.program.minimise(price * abs(self.z) * (self.current - self.burnt))
 
     def bus_injection(self) -> None:
         """Li, eq. 19, with W + jT = V_i conj(V_j) and y = g + jb = 1 / z:
