@@ -2,16 +2,27 @@
 
 import shlex
 from datetime import date, timedelta
-from typing import Annotated, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from cosim.cli import options
 from cosim.cli.destinations import result_folder
-from cosim.cli.output import print_json, print_table, print_text, progress_bar
+from cosim.cli.output import print_json, print_note, print_table, print_text, progress_bar
 from cosim.cli.stopping import stoppable
 from cosim.errors import RunError
 from scenarios.errors import Finding, InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SHOWN = {
+    "total_cost": "Cost",
+    "voltage_violation_bus_minutes": "Bus-min",
+    "overload_branch_minutes": "Branch-min",
+    "unserved_kwh": "Unserved kWh",
+}
 
 
 def study(
@@ -70,31 +81,27 @@ def study(
             progress=progress,
             **given,
         )
-    failed, whole = (
-        table[table["status"] != "ok"],
-        table[table["error_source"] == "all"] if "error_source" in table else table,
-    )
-    kpis = ["total_cost", "voltage_violation_bus_minutes", "overload_branch_minutes", "unserved_kwh"]
-    means = (
-        whole.astype(dict.fromkeys(kpis, float))
-        .groupby(["controller", "error_scale"], sort=False)[kpis]
-        .mean()
-        .reset_index()
-    )
+    _show(table, folder, as_json)
+
+
+def _show(table: "pd.DataFrame", folder: Path, as_json: bool) -> None:
+    from cosim.studies.page import fallback_warning, varied_keys
+
+    failed, varied = table[table["status"] != "ok"], varied_keys(table)
+    whole = table[table["error_source"] == "all"] if "error_source" in table else table
+    setting = ["controller", "error_scale", *varied]
+    means = whole.astype(dict.fromkeys(_SHOWN, float)).groupby(setting, sort=False)[[*_SHOWN]].mean()
+    if warning := fallback_warning(table):
+        print_note(f"warning: {warning}")
     if as_json:
-        print_json(
-            {
-                "folder": str(folder),
-                "runs": len(table),
-                "failed": len(failed),
-                "means": means.to_dict("records"),
-            }
-        )
+        records = means.reset_index().to_dict("records")
+        print_json({"folder": str(folder), "runs": len(table), "failed": len(failed), "means": records})
     else:
         rows = [
-            (name, f"{scale:g}", *(f"{x:,.1f}" for x in values)) for name, scale, *values in means.to_numpy()
+            (*(f"{x:g}" if isinstance(x, float) else str(x) for x in key), *(f"{x:,.1f}" for x in values))
+            for key, *values in means.itertuples()
         ]
-        print_table("Means", ("Controller", "Error", "Cost", "Bus-min", "Branch-min", "Unserved kWh"), rows)
+        print_table("Means", ("Controller", "Error", *varied, *_SHOWN.values()), rows)
         print_text(f"Report: {folder / 'report.html'}")
     if len(failed):
         raise RunError(f"{len(failed)} of {len(table)} runs failed. The first: {failed['reason'].iloc[0]}")

@@ -8,9 +8,10 @@ import typer
 
 from cosim.cli import options
 from cosim.cli.destinations import result_folder
-from cosim.cli.output import print_json, print_table, print_text, progress_bar
+from cosim.cli.output import print_json, print_note, print_table, print_text, progress_bar
 from cosim.cli.stopping import stoppable
 from cosim.errors import RunError
+from scenarios.errors import Finding, InputError
 
 
 def validate(
@@ -22,6 +23,9 @@ def validate(
     as_json: options.JsonOption = False,
 ) -> None:
     """Try a controller on a suite of cases. It exits with 1 if a requirement fails."""
+    if suite.partition(".py:")[1] or suite.endswith(".py"):
+        raise InputError(Finding(suite, "This is not a suite", "Give a controller with --controller."))
+
     from cosim.parallel import CORES
     from cosim.validation import results, running
 
@@ -39,6 +43,8 @@ def validate(
             workers=workers or CORES,
             progress=progress,
         )
+    for warning in found.warnings:
+        print_note(f"warning: {warning}")
     if as_json:
         print_json(results.as_json(found) | {"folder": str(folder)})
     else:

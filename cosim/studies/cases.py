@@ -12,6 +12,7 @@ from typing import Any
 
 from controllers.registry import BUILT_IN, controller_class
 from cosim.studies.design import MAX_RUNS, Design
+from cosim.studies.sources import Sources, sources_of
 from scenarios.errors import Finding, InputError
 from scenarios.network.storing import network_to_json
 from scenarios.readers.limits import check_limit
@@ -38,7 +39,7 @@ class Case:
     labels: dict[str, Any]
     """Its first columns in runs.csv."""
     controller: str
-    source_code: bytes | None
+    sources: Sources | None
     """Of a controller from a file, so that a worker needs no shared file system."""
     variant: Scenario
     """Shared by all seeds and controllers."""
@@ -71,7 +72,7 @@ def cases_of(design: Design) -> list[Case]:
             findings += error.findings
         else:
             file = Path(controller.rpartition(":")[0]).expanduser()
-            sources[controller] = None if controller in BUILT_IN else file.read_bytes()
+            sources[controller] = None if controller in BUILT_IN else sources_of(file)
     try:
         base = load_scenario(design.scenario, design.set)
     except InputError as error:

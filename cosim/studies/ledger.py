@@ -58,7 +58,11 @@ class Ledger:
         for entry in read_ledger(folder):
             case = self._cases.get(key := _key(entry["labels"]))
             if case is None or case.inputs != entry["inputs"]:
-                what = "is not part of this study" if case is None else "had different inputs"
+                what = (
+                    "is not part of this study"
+                    if case is None
+                    else "had different inputs (settings, data or code)"
+                )
                 remedy = (
                     "Give the command that began it, perhaps with more seeds or controllers, or a new --out."
                 )

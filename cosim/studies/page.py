@@ -32,15 +32,28 @@ _WORST = 5
 _NOISE = 1e-9
 
 
+def varied_keys(table: pd.DataFrame) -> list[str]:
+    labels = table.columns[: list(table.columns).index(KPI_NAMES[0])]
+    return [
+        name for name in labels if name not in ("controller", "error_scale", "error_source", "day", "seed")
+    ]
+
+
+def fallback_warning(table: pd.DataFrame) -> str:
+    rows = table[table["fallbacks"].astype(float) > 0]
+    if not len(rows):
+        return ""
+    counts = ", ".join(f"{count} of {name}" for name, count in rows["controller"].value_counts().items())
+    return f"Runs in which the fallback replaced a decision: {counts}. To see why: {rows['command'].iloc[0]}"
+
+
 class _Runs:
     """The finished runs with every error on, and the roles of their columns."""
 
     def __init__(self, table: pd.DataFrame) -> None:
         self.labels = list(table.columns[: list(table.columns).index(KPI_NAMES[0])])
         self.replicate = [name for name in ("day", "seed") if name in self.labels]
-        self.varied = [
-            n for n in self.labels if n not in ("controller", "error_scale", "error_source", *self.replicate)
-        ]
+        self.varied = varied_keys(table)
         self.finished = table[table["status"] == "ok"].astype(dict.fromkeys(KPI_NAMES, float))
         self.finished[VIOLATIONS] = (
             self.finished["voltage_violation_bus_minutes"] + self.finished["overload_branch_minutes"]
@@ -75,7 +88,10 @@ class _Runs:
             else:
                 series.append(Bars(name, [*map(str, x)], y, interval=(low, high), colour=colour))
         label, unit = _label(kpi)
-        return Chart(title or label, series, unit, "Error scale" if along == "error_scale" else along)
+        pooled = [key for key in self.setting if key != along and rows[key].nunique() > 1]
+        caption = f"Averaged over {', '.join(pooled)}." if pooled else ""
+        axis = "Error scale" if along == "error_scale" else along
+        return Chart(title or label, series, unit, axis, caption=caption)
 
 
 def study_page(table: pd.DataFrame, name: str) -> Page:
@@ -134,8 +150,8 @@ def _table(runs: _Runs, rows: pd.DataFrame, title: str, caption: str, starred: b
 
 def _summary(runs: _Runs, failed: int) -> list[Block]:
     blocks: list[Block] = [Notice(f"Runs that failed, and are left out: {failed}.", "bad")] if failed else []
-    if fallbacks := int((runs.finished["fallbacks"] > 0).sum()):
-        blocks.append(Notice(f"Runs in which the fallback replaced a decision: {fallbacks}."))
+    if warning := fallback_warning(runs.finished):
+        blocks.append(Notice(warning))
     if len(runs.rows.drop_duplicates(runs.replicate)) < 5:
         blocks.append(Notice("With fewer than five seeds or days, the intervals say little."))
     caption = (

@@ -12,6 +12,7 @@ from cosim.loop.opening import opening
 from cosim.loop.running import simulate
 from cosim.memory import one_of_many_runs
 from cosim.studies.cases import Case
+from cosim.studies.sources import Sources, sources_of
 from simulators.agent.hosting import describe
 
 
@@ -33,18 +34,26 @@ def carry_out(case: Case, plan: Plan | None, version: str) -> dict[str, Any]:
     try:
         with tempfile.TemporaryDirectory() as folder:
             controller: Any = case.controller
-            if case.source_code is not None:
-                file, _, name = case.controller.rpartition(":")
-                (copy := Path(folder, Path(file).name)).write_bytes(case.source_code)
-                # In its own folder it also finds the modules beside it.
-                at_home = Path(file).is_file() and Path(file).read_bytes() == case.source_code
-                controller = f"{file if at_home else copy}:{name}"
+            if case.sources is not None:
+                controller = _placed(case.controller, case.sources, Path(folder))
             elif case.plans:
                 controller = lambda setup: _planner(case, setup, plan)  # noqa: E731
             summary = simulate(case.scenario, controller, perfect=case.controller == "oracle").summary()
     except Exception as error:
         return {"reason": f"The run {describe(error)}"}
     return {**summary["kpis"], "fallbacks": summary["timing"]["fallbacks"]}
+
+
+def _placed(controller: str, sources: Sources, folder: Path) -> str:
+    """In its own folder a controller also finds its data files. Elsewhere it runs from a copy in `folder`."""
+    given, _, name = controller.rpartition(":")
+    file = Path(given).expanduser()
+    if sources_of(file) == sources:
+        return controller
+    for path, code in sources.items():
+        (folder / path).parent.mkdir(parents=True, exist_ok=True)
+        (folder / path).write_bytes(code)
+    return f"{folder / file.name}:{name}"
 
 
 def _planner(case: Case, setup: Setup, plan: Plan | None) -> TwoStage:

@@ -15,6 +15,7 @@ from cosim.report.toolkit import (
     Chart,
     KeyFigure,
     KeyFigures,
+    Notice,
     Page,
     Section,
     Status,
@@ -46,6 +47,10 @@ class Validation:
         return statistics.mean(
             [case.score for case in self.cases if not math.isnan(case.score)] or [math.nan]
         )
+
+    @property
+    def warnings(self) -> list[str]:
+        return [f"{case.name}: {case.warning}" for case in self.cases if case.warning]
 
     @property
     def failures(self) -> list[tuple[str, Verdict]]:
@@ -147,6 +152,7 @@ def _page(validation: Validation) -> Page:
     )
     summary: list[Block] = [
         KeyFigures(figures),
+        *map(Notice, validation.warnings),
         Table("Cases", ["Case", "Verdict", "Score", "Cost", "Passive", "Oracle"], rows, caption, wide=False),
         Chart(
             "Score",
@@ -162,4 +168,4 @@ def _page(validation: Validation) -> Page:
         Section("Summary", summary),
         Section("Requirements", [Text("Failed cases come first."), *details]),
     ]
-    return Page(f"Validation of {validation.controller}", sections, f"suite {validation.suite}")
+    return Page(f"Validation of {validation.controller}", sections, f"Suite: {validation.suite}")

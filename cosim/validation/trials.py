@@ -7,6 +7,7 @@ from pathlib import Path
 
 from cosim.loop.loop import Loop
 from cosim.loop.running import simulate
+from cosim.results.run import Run
 from cosim.results.score import priced_cost, score
 from cosim.results.store import write_run_report
 from cosim.results.verdicts import Verdict, judge
@@ -28,6 +29,8 @@ class Outcome:
     kpis: dict[str, float]
     folder: str
     seconds: float
+    warning: str
+    """Of decisions that the fallback replaced, which a suite need not forbid."""
 
     @property
     def passed(self) -> bool:
@@ -65,10 +68,18 @@ def carry_out(trial: Trial, controller: ControllerLike, folder: Path) -> Outcome
         run.kpis,
         folder.name,
         time.perf_counter() - began,
+        _fallbacks(run),
     )
     if not outcome.passed:
         write_run_report(run)
     return outcome
+
+
+def _fallbacks(run: Run) -> str:
+    messages = run.events["message"][run.events["kind"] == "fallback"]
+    if not len(messages):
+        return ""
+    return f"Decisions replaced by the safe fallback: {len(messages)}. The first: {messages.iloc[0]}."
 
 
 def _hangs(loop: Loop) -> bool:

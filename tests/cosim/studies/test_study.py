@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from importlib import metadata
 
 import pandas as pd
 import psutil
@@ -16,6 +17,7 @@ import cosim
 from cosim.studies import statistics
 from cosim.studies.cases import cases_of
 from cosim.studies.design import read_design
+from cosim.studies.tasks import carry_out
 from tests.networks import small_file
 
 GRID = {"controllers": ["two-stage", "day-ahead", "oracle"], "error_scales": [0, 2], "seeds": 4}
@@ -183,3 +185,34 @@ def test_intervals_agree_with_scipy_and_with_a_published_value():
     )
     assert statistics.probability(0, 20) == pytest.approx((0, 0, 0.1611), abs=1e-4)
     assert statistics.tail_mean(range(20)) == 18.5
+
+
+def test_a_controllers_own_modules_travel_with_it_and_count_as_inputs(scenario, tmp_path):
+    def case():
+        given = {"controllers": [f"{home}/mine.py:Mine"], "error_scales": [1], "seeds": 1}
+        return cases_of(read_design(scenario, given))[0]
+
+    (home := tmp_path / "home").joinpath("lib").mkdir(parents=True)
+    (home / "mine.py").write_text(
+        "import cosim\nclass Mine(cosim.Controller):\n    def step(self, _):\n        from lib import law\n"
+        "        return cosim.Command(shed_share={'a1': law.SHARE})\n"
+    )
+    (home / "lib/law.py").write_text("from .gains import SHARE")
+    (home / "lib/gains.py").write_text("SHARE = 0.5")
+    first = case()
+    (home / "lib/gains.py").write_text("SHARE = 0.25")
+    second = case()
+    assert first.inputs != second.inputs
+    shutil.rmtree(home)
+    shed = [carry_out(each, None, metadata.version("mpc-cosim"))["unserved_kwh"] for each in (first, second)]
+    assert shed[0] == pytest.approx(2 * shed[1]) != 0
+
+
+def test_the_terminal_keeps_varied_values_apart_and_warns_of_fallbacks(scenario, scheduler, tmp_path, cli):
+    (tmp_path / "bad.py").write_text(
+        "import cosim\nclass Bad(cosim.Controller):\n    step = lambda *_: 1 / 0"
+    )
+    flags = ["--controllers=bad.py:Bad", "--error-scales=1", "--seeds=1", "--vary=network.load_scale=1,2"]
+    outcome = cli("study", scenario, *flags, "--scheduler", scheduler, "--json")
+    assert [row["network.load_scale"] for row in outcome.json["means"]] == [1, 2]
+    assert "2 of bad.py:Bad" in outcome.err

@@ -5,6 +5,7 @@ import pytest
 import cosim
 from cosim import Command
 from cosim.results.score import score
+from tests.networks import small_file
 
 EVENING = {"time.start": "2025-06-18T20:00", "time.hours": 4}
 HANGS = (
@@ -147,3 +148,16 @@ def test_a_bad_suite_is_refused(cli, tmp_path, text, message):
 
 def test_the_score_runs_from_passive_to_the_reference():
     assert [score(cost, 200, 100) for cost in (250, 200, 175, 100, 90)] == [0, 0, 25, 100, 100]
+
+
+def test_a_pass_that_the_fallback_earned_says_so(tmp_path, cli):
+    small_file(tmp_path, hours=0.5)
+    (tmp_path / "suite.toml").write_text(
+        'scenario = "scenario.toml"\n[[cases]]\nname = "x"\nrequirements = [{ kpi = "dead_kwh", max = 0 }]'
+    )
+    (tmp_path / "bad.py").write_text(
+        "import cosim\nclass Bad(cosim.Controller):\n    step = lambda *_: 1 / 0"
+    )
+    outcome = cli("validate", "suite.toml", "--controller", "bad.py:Bad", "--workers", 1, "--out", "out")
+    for text in (outcome.err, (tmp_path / "out/report.html").read_text(encoding="utf-8")):
+        assert "fallback: 2. The first:" in text
