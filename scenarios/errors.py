@@ -2,9 +2,12 @@
 
 import difflib
 import importlib
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from types import ModuleType
+
+_PART = re.compile(r"[^\W_]+")
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,11 @@ class InputError(ValueError):
 def suggest(word: str, known: Iterable[str]) -> str:
     """A remedy for an unknown name: the nearest known one, or else the first few."""
     names = {name.lower(): name for name in known}
-    if close := difflib.get_close_matches(word.lower(), names, n=1):
+    # 33-20 means 20-33, and 3 means "bus 3", however many names are spelt more alike.
+    parts = set(_PART.findall(word.lower()))
+    numbered = any(map(str.isdigit, parts))
+    same = [name for name in names if numbered and parts <= set(_PART.findall(name))]
+    if close := same if len(same) == 1 else difflib.get_close_matches(word.lower(), names, n=1):
         return f"Did you mean '{names[close[0]]}'?"
     shown = list(names.values())
     return f"Choose from: {', '.join(shown[:12])}{', ...' if len(shown) > 12 else '.'}" if shown else ""

@@ -78,7 +78,7 @@ def _load(key: str, profile: Profile, path: Path, clock: Clock) -> Recording:
     series, columns = _read_multipliers(key, profile, path)
     step = round(series.step_minutes)
     # Stamps without a zone are taken at face value, by calling them UTC.
-    zone = _local_zone(profile, clock) if series.first.tzinfo else UTC
+    zone = _local_zone(profile, series.first, clock) if series.first.tzinfo else UTC
     first = to_minute(series.first if series.first.tzinfo else series.first.replace(tzinfo=UTC))
     recorded = range(first, first + step * len(series.values))
     run_midnight = midnight(clock.start.date(), clock.zone)
@@ -100,9 +100,8 @@ def _load(key: str, profile: Profile, path: Path, clock: Clock) -> Recording:
                 since = f"{series.stamp(gap.start):%Y-%m-%d %H:%M}"
                 what = f"The {role} values in {path} lack {len(gap) * step} minutes from {since}"
                 if not short:
-                    raise InputError(
-                        Finding(key, what, f"Choose another {key}.date, or raise max_gap_minutes.")
-                    )
+                    remedy = f'Choose another {key}.date, raise max_gap_minutes, or set long_gaps = "zero".'
+                    raise InputError(Finding(key, what, remedy))
                 notes.append(Finding(key, f"{what}, filled by a straight line"))
             elif not short and gap.stop <= needed.start:
                 low = max(low, gap.stop)
@@ -146,10 +145,15 @@ def _read_multipliers(key: str, profile: Profile, path: Path) -> tuple[Series, d
     return shares["actual"], {role: series.values for role, series in shares.items()}
 
 
-def _local_zone(profile: Profile, clock: Clock) -> tzinfo:
+def _local_zone(profile: Profile, first: datetime, clock: Clock) -> tzinfo:
+    """Stamps in UTC say nothing of where the site is."""
     if profile.local_timezone:
         return ZoneInfo(profile.local_timezone)
-    return find_zone(profile.timezone) if profile.timezone else clock.zone
+    if profile.timezone:
+        return clock.zone if (zone := find_zone(profile.timezone)) is UTC else zone
+    own, of_run = (stamp.utcoffset() or timedelta(0) for stamp in (first, first.astimezone(clock.zone)))
+    elsewhere = own and abs(own - of_run) > timedelta(hours=1)  # An hour may be summer time.
+    return first.tzinfo if elsewhere and first.tzinfo else clock.zone
 
 
 def _choose_day(

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from scenarios.clock import Clock
+from scenarios.doubts import event_doubts, profile_doubts
 from scenarios.errors import Finding, InputError, suggest
 from scenarios.network.doubts import doubts
 from scenarios.network.edits import edit
@@ -63,6 +65,9 @@ def load_scenario(
     `overrides` has dotted keys, such as `limits.vm_min_pu`; None removes a key. `network`, a `Network` or a
     pandapower net, replaces the scenario's model.
     """
+    if not isinstance(name_or_path, str | PathLike | None):
+        remedy = "Give a name or a path. For a network, use load_scenario(None, network=net)."
+        raise InputError(Finding("scenario", f"A {type(name_or_path).__name__} is not a scenario", remedy))
     overrides = dict(overrides or {})
     if isinstance(network, str | Path):
         overrides["network.model"], network = network, None
@@ -110,6 +115,8 @@ def load_scenario(
     if reading.profiles:
         recordings |= reading.profiles.recordings(in_use - settings.profiles.keys(), Clock(settings.time))
     notes += dict.fromkeys(note for recording in recordings.values() for note in recording.notes)
+    notes += profile_doubts(settings, edited, recordings, document.locate)
+    notes += event_doubts(settings, f"{document.locate()}, events")
     notes += [
         Finding(
             document.locate("profiles", name), "No load or generator uses this profile", suggest(name, in_use)
@@ -122,6 +129,10 @@ def load_scenario(
     if not settings.name:
         settings = settings.model_copy(update={"name": edited.name})
     return Scenario(settings, edited, recordings, tuple(notes))
+
+
+def as_scenario(scenario: str | Path | Scenario) -> Scenario:
+    return scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
 
 
 def load_subject(subject: str, overrides: Mapping[str, Any]) -> Scenario:

@@ -33,6 +33,7 @@ def series(
     separator: Annotated[str | None, _text("A comma, a semicolon, |, tab or space.")] = None,
     encoding: Annotated[str | None, _text("Such as gbk or windows-1250.")] = None,
     max_gap_minutes: Annotated[float | None, typer.Option(help="The longest gap to fill; 120.")] = None,
+    long_gaps: Annotated[str | None, _text("refuse, or zero for an inverter's nights.")] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Show how a time series is read. No option is needed unless a message asks for it."""

@@ -66,6 +66,8 @@ def _units(network: Network) -> Iterator[tuple[str, str]]:
         yield f"These lines are rated below 5 A: {listed(small)}", "Check for kA given as A."
     if huge := [line.name for line in network.lines if 20_000 < line.max_i_a < math.inf]:
         yield f"These lines are rated above 20 kA: {listed(huge)}", "Check for A given as kA."
+    if vast := [u.name for u in network.transformers if u.sn_mva / math.sqrt(3) / u.vn_lv_kv > 20]:
+        yield f"These transformers are rated above 20 kA: {listed(vast)}", "Check for kVA given as MVA."
     if slight := [unit.name for unit in network.transformers if unit.vk_percent < 0.5]:
         yield (
             f"These transformers have vk_percent below 0.5: {listed(slight)}",

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from typing import Any
 
-from scenarios.errors import Finding, InputError
+from scenarios.errors import Finding, InputError, suggest
 from scenarios.network.model import Line, Network, Source, Storage, Svc, Switch, Transformer
 from scenarios.readers.limits import MAX_BUSES, check_limit
 
@@ -45,6 +45,7 @@ _SHARES = {
     *("charge_efficiency", "discharge_efficiency", "self_discharge_per_hour"),
 }
 _NOT_NEGATIVE = {"r_ohm", "g_us", "vkr_percent", "pfe_kw", "i0_percent", "capacity_mw", "power_mw", *_SHARES}
+_MOST_BUSES_SEARCHED = 2000
 _SAME_LEVEL = 1.15
 """The ratio of nominal voltages up to which two buses are of one level, as 20 and 22 kV are."""
 
@@ -127,7 +128,10 @@ def _references(network: Network, element: Any) -> Iterator[tuple[str, str]]:
     named = [bus for key, bus in vars(element).items() if key.endswith("bus")]
     unknown = [bus for bus in named if bus not in network.bus_index]
     for bus in unknown:
-        yield f"is connected to the unknown bus '{bus}'", "Correct the name, or add the bus."
+        yield (
+            f"is connected to the unknown bus '{bus}'",
+            f"{_near(bus, network)}Correct the name, or add the bus.",
+        )
     if unknown or len(named) < 2:
         return
     from_kv, to_kv = (network.buses[network.bus_index[bus]].vn_kv for bus in named)
@@ -140,6 +144,11 @@ def _references(network: Network, element: Any) -> Iterator[tuple[str, str]]:
     ):
         rated = f"{element.vn_hv_kv:g}/{element.vn_lv_kv:g} kV"
         yield f"is rated {rated} between buses of {from_kv:g}/{to_kv:g} kV", "Check its sides and the units."
+
+
+def _near(bus: str, network: Network) -> str:
+    near = suggest(bus[:100], network.bus_index) if len(network.buses) <= _MOST_BUSES_SEARCHED else ""
+    return f"{near} " if near.startswith("Did") else ""
 
 
 def _differ(a: float, b: float, ratio: float) -> bool:

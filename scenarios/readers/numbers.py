@@ -12,7 +12,10 @@ from scenarios.arrays import Floats
 
 _ABSENT = frozenset(
     ["", "-", "--", "---", "–", "—", "?", ".", "/", "\\n", "na", "n/a", "n.a.", "n/e", "nan", "<na>", "null"]
-) | {"none", "nil", "missing", "k.a.", "#n/a", "#nv", "#value!", "#wert!", "#div/0!", "#num!", "#ref!"}
+) | {
+    *("none", "nil", "missing", "unavailable", "unknown", "k.a."),
+    *("#n/a", "#nv", "#value!", "#wert!", "#div/0!", "#num!", "#ref!"),
+}
 _GROUPING = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 _PATTERNS = {
     decimal: re.compile(

@@ -53,7 +53,7 @@ class Event(Section):
     """What happens."""
     element: str | None = None
     """The name of what it strikes. If absent, a load step strikes every load, and any other event an element
-    drawn from the seed."""
+    drawn from the seed; a fault is not drawn on a line that is normally open."""
     at: dt.time | dt.datetime | None = None
     """When it begins: a local time of day (the first such time in the run), or a date and time. If absent,
     at once."""
@@ -105,6 +105,17 @@ class Event(Section):
         if problems:
             raise ValueError("; ".join(problems))
         return self
+
+    def first_time(self, now: dt.datetime) -> dt.datetime:
+        """When it begins if it is given at `now`, a stamp in the local zone."""
+        at = self.at
+        if at is None:
+            return now
+        if isinstance(at, dt.datetime):
+            return at if at.tzinfo else at.replace(tzinfo=now.tzinfo)
+        days = (now.date() + dt.timedelta(days=offset) for offset in range(-1, 3))
+        stamps = (dt.datetime.combine(day, at, at.tzinfo or now.tzinfo) for day in days)
+        return next(stamp for stamp in stamps if stamp.timestamp() >= now.timestamp())
 
 
 def element_names(kind: EventKind, network: Network) -> list[str]:

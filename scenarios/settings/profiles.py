@@ -43,7 +43,7 @@ class Profile(SeriesOptions):
     in a recorded year, else the first whole day."""
     local_timezone: ZoneName | None = None
     """The zone of the recorded site, whose midnight is replayed at the run's midnight. If absent, the file's
-    `timezone`, else the run's."""
+    `timezone`, else its stamps' offset if that is over an hour from the run's. For UTC, the run's zone."""
 
     @model_validator(mode="after")
     def _has_one_source(self) -> "Profile":

@@ -24,7 +24,8 @@ class SeriesOptions(Section):
     sheet: str | None = None
     """The sheet of a workbook."""
     where: dict[str, str] = Field(default_factory=dict)
-    """Keep only the rows with this text in this column, for a file that stacks several series."""
+    """Keep only the rows with this text in this column, for a file that stacks several series: `{ Region =
+    "North" }`, or `"Region=North"`."""
     timezone: str | None = None
     """The zone of stamps that state no offset: Europe/Berlin, CET/CEST, UTC or UTC+01:00."""
     date_order: DateOrder | None = None
@@ -42,7 +43,21 @@ class SeriesOptions(Section):
     encoding: Encoding | None = None
     """The encoding of a file with no byte-order mark, such as gbk or windows-1250."""
     max_gap_minutes: float = Field(120.0, ge=0)
-    """The longest gap that is filled by a straight line, minutes. Longer ones are refused."""
+    """The longest gap that is filled by a straight line, minutes."""
+    long_gaps: Literal["refuse", "zero"] = "refuse"
+    """What becomes of longer gaps. Use zero for an inverter that reports nothing at night."""
+
+    @field_validator("where", mode="before")
+    @classmethod
+    def _condition_as_text(cls, where: object) -> object:
+        if isinstance(where, str):
+            column, equals, text = where.partition("=")
+            if not equals:
+                raise ValueError("This is no condition. Write COLUMN=TEXT.")
+            return {column.strip(): text.strip()}
+        if isinstance(where, dict):
+            return {column: str(text) if type(text) is int else text for column, text in where.items()}
+        return where
 
     @field_validator("timezone")
     @classmethod

@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from scenarios.errors import suggest
+from scenarios.readers.zones import REGION_OF
 from scenarios.settings.section import Section
 
 MAX_DAYS = 732
@@ -18,7 +19,7 @@ def _known_zone(name: str) -> str:
     try:
         ZoneInfo(name)
     except (KeyError, ValueError, OSError):
-        remedy = suggest(name, sorted(available_timezones()))
+        remedy = suggest(REGION_OF.get(name.upper(), name), sorted(available_timezones()))
         raise ValueError(f"'{name}' is not an IANA time zone such as 'Europe/Berlin'. {remedy}") from None
     return name
 

@@ -1,7 +1,7 @@
 """A network from a folder of tables, or a workbook of sheets, named buses, branches and transformers."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Literal
 
@@ -13,6 +13,7 @@ from scenarios.readers.limits import MAX_BUSES, check_limit
 from scenarios.readers.networks.reading import Reading, finish
 from scenarios.readers.tables import Table, read_table
 from scenarios.settings.network import LEVEL_NAMES
+from scenarios.settings.profiles import STANDARD_LOADS
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 _REQUIRED = {
@@ -28,19 +29,22 @@ _LEVELS = {"": None, "-": None, "ⅰ": 1, "ⅱ": 2} | {
     for name, level in LEVEL_NAMES.items()
     for zero in ("", ".0", ",0")
 }
-_CLASSES = ("residential", "commercial", "industrial", "agricultural", "constant")
+_CLASSES = ("constant", *STANDARD_LOADS)
 
 
 class _Sheet:
     """A table that collects its problems, and remembers which columns were understood."""
 
-    def __init__(self, table: Table, findings: list[Finding]) -> None:
-        self.table, self.findings = table, findings
+    def __init__(self, table: Table, findings: list[Finding], bus_names: Mapping[str, str]) -> None:
+        self.table, self.findings, self._bus_names = table, findings, bus_names
         self.used: set[str] = set()
 
     def texts(self, column: str) -> list[str]:
         self.used.add(column)
         return self.table.texts(column)
+
+    def buses(self, column: str) -> list[str]:
+        return [self._bus_names.get(cell, cell) for cell in self.texts(column)]
 
     def numbers(self, column: str, default: float | None = None) -> list[float]:
         """Only an empty cell gives the default. Without one, it is a problem."""
@@ -89,7 +93,8 @@ class _Sheet:
 def read_tables(path: Path, place: str) -> Reading:
     findings: list[Finding] = []
     tables, notes = _open_tables(path)
-    sheets = {name: _Sheet(table, findings) for name, table in tables.items()}
+    bus_names = _spellings(tables["buses"].texts("bus"))
+    sheets = {name: _Sheet(table, findings, bus_names) for name, table in tables.items()}
     check_limit(tables["buses"].place, len(tables["buses"]), MAX_BUSES, "buses")
     parts: dict[str, list[Any]] = {kind: [] for kind in ("lines", "transformers", "switches")}
     places: dict[tuple[str, str], str] = {}
@@ -105,6 +110,14 @@ def read_tables(path: Path, place: str) -> Reading:
     }
     network = Network(path.resolve().name if path.is_dir() else path.stem, **elements)
     return finish(network, place, notes, findings, infer=False, places=places)
+
+
+def _spellings(buses: list[str]) -> dict[str, str]:
+    """Each bus by the ways to refer to it. pandas writes 2 as 2.0 in a column that has had a gap."""
+    stems = {bus.removesuffix(".0"): bus for bus in buses if bus.removesuffix(".0").isdigit()}
+    return {stem + end: bus for stem, bus in stems.items() for end in ("", ".0")} | {
+        bus: bus for bus in buses
+    }
 
 
 def _open_tables(path: Path) -> tuple[dict[str, Table], list[Finding]]:
@@ -194,7 +207,11 @@ def _bus_rows(sheet: _Sheet) -> Rows:
             yield row, "generators", Generator(f"pv-{bus}", bus, pv_mw[row])
         if wind_mw[row]:
             yield row, "generators", Generator(f"wind-{bus}", bus, wind_mw[row], "wind", "wind")
-        if storage_mw[row] or storage_mwh[row]:
+        if storage_mw[row] and not storage_mwh[row]:
+            sheet.findings.append(
+                Finding(sheet.table.at(row), "The storage has no energy", "Give storage_kwh.")
+            )
+        elif storage_mwh[row]:
             yield row, "storages", Storage(f"storage-{bus}", bus, storage_mw[row], storage_mwh[row])
 
 
@@ -210,7 +227,7 @@ def _switch_rows(sheet: _Sheet, names: list[str], all_switched: bool) -> Rows:
 
 
 def _branch_rows(sheet: _Sheet) -> Rows:
-    starts, ends = sheet.texts("from_bus"), sheet.texts("to_bus")
+    starts, ends = sheet.buses("from_bus"), sheet.buses("to_bus")
     pairs = [f"{start}-{end}" for start, end in zip(starts, ends, strict=True)]
     made = unique_names(pairs, [str(row + 1) for row in range(len(pairs))])
     names = [given or name for given, name in zip(sheet.texts("branch"), made, strict=True)]
@@ -225,8 +242,8 @@ def _transformer_rows(sheet: _Sheet) -> Rows:
     names = [name or f"T{row + 1}" for row, name in enumerate(sheet.texts("transformer"))]
     columns: dict[str, list[Any]] = {
         "name": names,
-        "from_bus": sheet.texts("hv_bus"),
-        "to_bus": sheet.texts("lv_bus"),
+        "from_bus": sheet.buses("hv_bus"),
+        "to_bus": sheet.buses("lv_bus"),
         "substation": [name or None for name in sheet.texts("substation")],
         **{key: sheet.numbers(key) for key in _REQUIRED["transformers"][2:]},
         **{key: sheet.numbers(key, 0.0) for key in ("pfe_kw", "i0_percent", "shift_degree")},

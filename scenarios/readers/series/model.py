@@ -60,15 +60,25 @@ class Series:
         if missing.all():
             message = f"There is no value from {self.first:%F %R} to {self.end:%F %R}"
             raise InputError(Finding(self._place, message, "Choose another column or period."))
-        gaps = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2).tolist()
-        if long := [gap for gap in gaps if (gap[1] - gap[0]) * self.step_minutes > max_gap_minutes]:
+        if long := self._gaps_over(max_gap_minutes):
             raise InputError(*list_findings(self._place, long, self._describe_gap))
         steps = np.arange(len(missing))
         message = (
             f"Missing values are filled by straight lines: {missing.sum():,}, "
-            f"the first at {self.stamp(gaps[0][0]):%F %R}"
+            f"the first at {self.stamp(int(missing.argmax())):%F %R}"
         )
         values = np.interp(steps, steps[~missing], self.values[~missing])
+        return replace(self, values=values, warnings=(*self.warnings, Finding(self._place, message)))
+
+    def zeroed(self, max_gap_minutes: float) -> "Series":
+        """With zero in the longer gaps, and a warning."""
+        if np.isnan(self.values).all() or not (gaps := self._gaps_over(max_gap_minutes)):
+            return self
+        values = self.values.copy()
+        for start, stop in gaps:
+            values[start:stop] = 0
+        hours = max(stop - start for start, stop in gaps) * self.step_minutes / 60
+        message = f"Long gaps are read as zero: {len(gaps):,}, the longest of {hours:,.4g} hours"
         return replace(self, values=values, warnings=(*self.warnings, Finding(self._place, message)))
 
     def to_mw(self, rating_mw: float | None = None) -> "Series":
@@ -119,8 +129,17 @@ class Series:
     def _part(self, low: int, high: int) -> "Series":
         return replace(self, first=self.stamp(low), values=self.values[low:high])
 
+    def _gaps_over(self, minutes: float) -> list[list[int]]:
+        edges = np.flatnonzero(np.diff(np.isnan(self.values), prepend=False, append=False))
+        return [
+            gap for gap in edges.reshape(-1, 2).tolist() if (gap[1] - gap[0]) * self.step_minutes > minutes
+        ]
+
     def _describe_gap(self, gap: list[int]) -> Finding:
         minutes = (gap[1] - gap[0]) * self.step_minutes
         message = f"Values are missing for {minutes:,.10g} minutes from {self.stamp(gap[0]):%F %R}"
-        remedy = f"Supply them, use another period, or raise {setting('max_gap_minutes')}."
+        remedy = (
+            f"Supply them, or raise {setting('max_gap_minutes')} for a straight line. If nothing flowed, as "
+            f"in an inverter's night, set {setting('long_gaps')} to zero."
+        )
         return Finding(self._place, message, remedy)

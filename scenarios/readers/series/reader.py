@@ -63,7 +63,8 @@ class SeriesFile:
         series = Series(
             layout.cells.place, name, timeline.first, timeline.step, values, unit, tuple(warnings)
         )
-        return _differences(series) if self._options.cumulative else _doubting_register(series)
+        series = _differences(series) if self._options.cumulative else _doubting_register(series)
+        return series.zeroed(self._options.max_gap_minutes) if self._options.long_gaps == "zero" else series
 
     def _value_columns(self) -> list[int]:
         layout, stamps = self._layout, self._timeline.stamps

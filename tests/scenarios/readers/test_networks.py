@@ -171,3 +171,10 @@ def test_tables_read_the_same_from_a_workbook_and_in_a_german_dialect(tmp_path):
     assert 1000 * expected == pytest.approx(894.19, abs=0.01)
     for source in (tmp_path, tmp_path / "net.xlsx"):
         assert power_flow(read_network(source)).loss_mw == pytest.approx(expected)
+
+
+def test_tables_take_bus_numbers_as_floats_and_classes_in_any_case(tmp_path):
+    (tmp_path / "buses.csv").write_text("bus,vn_kv,is_source,p_kw,load_class\n1,10,1,0,\n2,10,0,50,H0\n")
+    (tmp_path / "branches.csv").write_text("from_bus,to_bus,r_ohm,x_ohm\n1.0,2.0,0.1,0.1\n")
+    network = read_network(tmp_path)
+    assert (network.lines[0].to_bus, network.loads[0].profile) == ("2", "h0")

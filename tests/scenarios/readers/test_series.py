@@ -102,3 +102,17 @@ def test_a_unit_with_spaces_keeps_its_prefix(tmp_path, heading, unit):
     assert (
         read_series(write(tmp_path / "x.csv", [f"time,{heading}", *(f"{t},1" for t in STAMPS)])).unit == unit
     )
+
+
+def test_an_inverters_nights_can_be_zero_while_a_short_gap_is_still_bridged(tmp_path):
+    cells = {stamp: "unavailable" if stamp.hour == 12 else "5" for stamp in STAMPS if 8 <= stamp.hour < 18}
+    path = write(tmp_path / "x.csv", ["time,kW", *(f"{stamp},{cell}" for stamp, cell in cells.items())])
+    with pytest.raises(InputError, match="--long-gaps"):
+        read_series(path)
+    assert read_series(path, options=SeriesOptions(long_gaps="zero")).values.sum() == 5 * 10 * 3
+
+
+@pytest.mark.parametrize("where", ["Zone=2", {"Zone": 2}, {"Zone": "2"}])
+def test_where_takes_the_form_that_messages_suggest(tmp_path, where):
+    path = write(tmp_path / "x.csv", ["time,Zone,kW", *(f"{t},{z},{10 * z}" for t in STAMPS for z in (1, 2))])
+    assert set(read_series(path, "kW", options=SeriesOptions(where=where)).values) == {20}
