@@ -35,6 +35,8 @@ class Screening:
     """The busiest first."""
     idle: list[str]
     """Those that no single period's optimum moves."""
+    limits_held_with_none: bool
+    limits_held_with_all: bool
 
 
 def screen(setup: Setup, days: Sequence[Observation], most: int) -> Screening:
@@ -58,14 +60,18 @@ def screen(setup: Setup, days: Sequence[Observation], most: int) -> Screening:
     def cost(schedules: Sequence[Schedule]) -> float:
         return sum(schedule.objective for schedule in schedules)
 
+    def holds(schedules: Sequence[Schedule]) -> bool:
+        return all(schedule.feasible for schedule in schedules)
+
     none = latest = plans([], [])
     switches = []
     for count, link in enumerate(ranking, start=1):
         before, latest = cost(latest), plans(ranking[:count], latest)
-        held = all(schedule.feasible for schedule in latest)
-        switches.append(KeySwitch(names[link], int(moves[link]), cost(latest), before - cost(latest), held))
+        worth = before - cost(latest)
+        switches.append(KeySwitch(names[link], int(moves[link]), cost(latest), worth, holds(latest)))
     idle = [name for name, count in zip(names, moves, strict=True) if not count]
-    return Screening(cost(none), cost(plans(range(len(names)), latest)), switches, idle)
+    every = plans(range(len(names)), latest)
+    return Screening(cost(none), cost(every), switches, idle, holds(none), holds(every))
 
 
 def _period_optima(setup: Setup, day: Observation, situation: Situation) -> Bools:

@@ -13,7 +13,7 @@ from cosim.loop.loop import Loop
 from cosim.results.score import priced_cost
 from scenarios.bundled import DEFAULT_SCENARIO
 from scenarios.errors import Finding, InputError, import_extra, suggest
-from scenarios.scenario import Scenario, load_scenario
+from scenarios.scenario import Scenario, as_scenario
 from simulators.agent.checks import COMMAND_ELEMENTS
 
 import_extra("gymnasium", "gym")
@@ -39,7 +39,7 @@ class GridEnv(gymnasium.Env[Arrays, Mapping[str, ArrayLike] | Command]):
     loop: Loop
 
     def __init__(self, scenario: str | Path | Scenario = DEFAULT_SCENARIO) -> None:
-        self._scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+        self._scenario = as_scenario(scenario)
         self.loop, self._episodes = Loop(self._scenario, "gymnasium"), 0
         self.setup, net = self.loop.setup, self._scenario.network
         room = [max(load.shiftable_share * abs(load.p_mw), 1e-6) * 2 for load in net.loads]
@@ -109,6 +109,11 @@ class GridEnv(gymnasium.Env[Arrays, Mapping[str, ArrayLike] | Command]):
         self.loop.close()
 
     def _command(self, action: Mapping[str, ArrayLike]) -> Command:
+        if not isinstance(action, Mapping):
+            remedy = (
+                "Give a dict like action_space.sample(). For flat arrays, see gymnasium.spaces.unflatten."
+            )
+            raise InputError(Finding("action", f"A {type(action).__name__} is not an action", remedy))
         parts: dict[str, Any] = {}
         for key, values in action.items():
             if key not in COMMAND_ELEMENTS:

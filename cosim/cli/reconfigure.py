@@ -76,6 +76,14 @@ def reconfigure(
     result, state = solving.reconfigure(
         snapshot, method, seed=seed, weights=shares, coordination=coordination, solver=solver
     )
+    topology = snapshot.circuit.topology
+    before, after = (
+        topology.trace(closed).live for closed in (topology.normal, snapshot.switch_state(state))
+    )
+    if restored := int((after & ~before).sum()):
+        print_note(
+            f"note: Buses that were cut off are now supplied: {restored}. Their load adds to the loss."
+        )
     if page is not None:
         from cosim.report.reconfiguration import reconfiguration_page
 

@@ -72,7 +72,7 @@ def run(
         obey_keyboard(pacer)
     with (
         result_folder(out, label) as folder,
-        stoppable(lambda: _stopped(folder)),
+        stoppable(lambda: _stopped(folder, controller)),
         redirect_stdout(sys.stderr),
         progress_bar(label) as progress,
     ):
@@ -82,8 +82,9 @@ def run(
     _show(result, folder, as_json)
 
 
-def _stopped(folder: Path) -> str:
-    advice = f" To finish it: cosim run --resume {shlex.quote(str(folder))}"
+def _stopped(folder: Path, controller: str | None) -> str:
+    again = ["--controller", controller] if controller and ":" in controller else []
+    advice = f" To finish it: {shlex.join(['cosim', 'run', '--resume', str(folder), *again])}"
     return f"The run was stopped.{advice * (folder / 'summary.json').exists()}"
 
 

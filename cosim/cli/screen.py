@@ -29,11 +29,15 @@ def screen(
     if as_json:
         print_json(asdict(found))
         return
-    rows = [("none", "", f"{found.cost_with_none:,.2f}", "")]
+
+    def marked(name: str, limits_held: bool) -> str:
+        return name if limits_held else f"{name} (limits not held)"
+
+    rows = [(marked("none", found.limits_held_with_none), "", f"{found.cost_with_none:,.2f}", "")]
     for switch in found.switches:
-        name = switch.name if switch.limits_held else f"{switch.name} (limits not held)"
+        name = marked(switch.name, switch.limits_held)
         rows.append((name, str(switch.moves), f"{switch.cost:,.2f}", f"{switch.worth:,.2f}"))
-    rows.append(("all", "", f"{found.cost_with_all:,.2f}", ""))
+    rows.append((marked("all", found.limits_held_with_all), "", f"{found.cost_with_all:,.2f}", ""))
     print_table(loaded.settings.name, ("Remote control up to", "Moves", "Cost of the plan", "Worth"), rows)
     print_text("A switch is worth nothing until another on its loop can move too.")
     print_text(f"Switches that never move: {len(found.idle)}")

@@ -4,6 +4,7 @@ import weakref
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime
+from pathlib import Path
 from typing import Self
 
 from controllers.contract import Command, Measurement, Observation, Plan
@@ -13,10 +14,11 @@ from cosim.results.recorder import Recorder
 from cosim.results.run import Run
 from scenarios.clock import Clock
 from scenarios.errors import Finding, InputError
-from scenarios.scenario import Scenario
+from scenarios.scenario import Scenario, as_scenario
 from scenarios.settings.events import Event
 from simulators.agent.agent import setup_of
 from simulators.agent.checks import checked_command, checked_dispatch
+from simulators.field.field import Field
 from simulators.forecast.weather import Truth
 from simulators.messages import Dispatch, Distortion, FieldState, GridState, Injection, Order
 
@@ -46,7 +48,10 @@ class Loop:
     Any thread may use it, but only one at a time. With `perfect`, forecasts have no error.
     """
 
-    def __init__(self, scenario: Scenario, controller: str = "external", perfect: bool = False) -> None:
+    def __init__(
+        self, scenario: str | Path | Scenario, controller: str = "external", perfect: bool = False
+    ) -> None:
+        scenario = as_scenario(scenario)
         self.scenario, self.setup, self.clock = scenario, setup_of(scenario), Clock(scenario.settings.time)
         self.recorder = Recorder(scenario, controller)
         self.pending = Dispatch(0)
@@ -145,13 +150,12 @@ class Loop:
         """A power flow with the pending orders and `command` done. It changes nothing and reveals nothing
         hidden: every switch is taken to answer, and demand and generation are those of the last step, or the
         forecast's while the telemetry is distorted."""
-        orders = list(self.pending.orders)
-        if command is not None:
-            orders.append(Order(checked_command(command, self.scenario.network), "", keep_setpoints))
-        field, refusal = self._world.field.what_if(self.step, self.plan, orders)
-        hidden = field.distortion != Distortion()
-        state = self._world.grid.plant.what_if(self._expected() if hidden else self._last_truth(), field)
-        return WhatIf(state, field, None if command is None else refusal)
+        return self._what_if(self._world.field, self.pending.orders, command, keep_setpoints)
+
+    def preview(self, command: Command | None = None, keep_setpoints: bool = False) -> WhatIf:
+        """The same from the `present`, for someone who has seen the trips of the coming step."""
+        self.present()
+        return self._what_if(self._ahead, (), command, keep_setpoints)
 
     def present(self) -> Present:
         """The field as the coming step will really find it, under the last step's demand and generation.
@@ -161,7 +165,8 @@ class Loop:
         if self._present is None or self._present[0] is not self.pending:
             grid = self._world.grid
             loading_percent = None if grid.state is None else grid.state.flow.loading_percent
-            field = self._world.field.peek(self.step, self.pending, loading_percent)
+            self._ahead = self._world.field.ahead(self.step, self.pending, loading_percent)
+            field = self._ahead.state
             state = grid.plant.what_if(self._last_truth(), field)
             state = replace(state, devices=replace(state.devices, storage_mwh=grid.plant.stored_mwh))
             self._present = self.pending, Present(state, field, grid.meters.peek(self.step, state, field))
@@ -190,6 +195,16 @@ class Loop:
     def result(self) -> Run:
         """The tables and KPIs so far."""
         return self.recorder.run()
+
+    def _what_if(
+        self, start: Field, orders: tuple[Order, ...], command: Command | None, keep_setpoints: bool
+    ) -> WhatIf:
+        if command is not None:
+            orders += (Order(checked_command(command, self.scenario.network), "", keep_setpoints),)
+        field, refusal = start.what_if(self.step, self.plan, orders)
+        hidden = field.distortion != Distortion()
+        state = self._world.grid.plant.what_if(self._expected() if hidden else self._last_truth(), field)
+        return WhatIf(state, field, None if command is None else refusal)
 
     def _last_truth(self) -> Truth:
         """Before the first step, the forecast stands in."""

@@ -8,7 +8,7 @@ from controllers.contract import Observation, Plan, Setup
 from controllers.optimiser.dispatch import SolverFailure
 from controllers.planning import plan_day
 from cosim.errors import RunError
-from scenarios.scenario import Scenario, load_scenario
+from scenarios.scenario import Scenario, as_scenario
 from simulators.agent.agent import setup_of
 from simulators.forecast.weather import Weather
 from simulators.grid.meters import first_measurement
@@ -33,7 +33,7 @@ def opening(scenario: Scenario, perfect: bool = False) -> tuple[Setup, Observati
 def plan(scenario: str | Path | Scenario) -> Plan:
     """The day-ahead plan of the first day, with its certificate."""
     with solver_failures():
-        return plan_day(*opening(scenario if isinstance(scenario, Scenario) else load_scenario(scenario)))
+        return plan_day(*opening(as_scenario(scenario)))
 
 
 @contextmanager

@@ -50,7 +50,7 @@ def run(
         earlier = open_run(folder)
         scenario = scenario or folder / SCENARIO_FILE
     if not isinstance(scenario, Scenario):
-        loaded = load_scenario(scenario or DEFAULT_SCENARIO, changes)
+        loaded = load_scenario(DEFAULT_SCENARIO if scenario is None else scenario, changes)
         if earlier is not None:  # A scenario without a name takes that of its file or folder.
             loaded = replace(
                 loaded, settings=loaded.settings.model_copy(update={"name": earlier.settings.name})
@@ -141,9 +141,10 @@ def _same_run(earlier: Run, scenario: Scenario, controller: ControllerLike | Non
     findings = []
     if controller is None and name not in BUILT_IN and not earlier.complete:
         # Like a scenario file, a run folder is data, and never makes code run.
-        findings.append(
-            Finding(place, f"This run had the controller {name}", "Name it again with --controller.")
-        )
+        remedy = "Name it again with --controller."
+        if name == "http":
+            remedy = "Its client decided from outside, so it cannot be resumed. Start a new run."
+        findings.append(Finding(place, f"This run had the controller {name}", remedy))
     elif controller is not None and controller_name(controller) != name:
         findings.append(Finding(place, f"This run had the controller {name}", "Resume it with the same one."))
     before, now = (stored_settings(s).model_dump(mode="json") for s in (earlier.settings, scenario.settings))

@@ -23,12 +23,18 @@ class Condition:
     text: str
     kind: str = ""
     element: str = ""
+    customers: int = 0
+
+    def worse_than(self, other: "Condition") -> bool:
+        return self.priority < other.priority or self.customers > other.customers
 
 
 @dataclass
 class Alarm:
     number: int
     condition: Condition
+    worst: Condition
+    """As it read when it first was at its most urgent."""
     raised: int
     acknowledged: int | None = None
     cleared: int | None = None
@@ -42,12 +48,16 @@ class Alarms:
         present = {condition.key: condition for condition in conditions}
         for alarm in self.all:
             if alarm.cleared is None and (now := present.pop(alarm.condition.key, None)):
-                if now.priority < alarm.condition.priority:  # It has grown worse, and must be seen again.
+                if now.worse_than(alarm.condition):  # It must be seen again.
                     alarm.acknowledged = None
+                if now.worse_than(alarm.worst):
+                    alarm.worst = now
                 alarm.condition = now
             elif alarm.cleared is None:
                 alarm.cleared = step
-        self.all += [Alarm(number, now, step) for number, now in enumerate(present.values(), len(self.all))]
+        self.all += [
+            Alarm(number, now, now, step) for number, now in enumerate(present.values(), len(self.all))
+        ]
 
     def acknowledge(self, step: int, number: int) -> None:
         if self.all[number].acknowledged is None:
@@ -101,9 +111,8 @@ def conditions(setup: Setup, measurement: Measurement, live: Bools, frozen: bool
     network = setup.network
     found = list(limit_conditions(setup, measurement.vm_pu, measurement.loading_percent))
     if dead := [load.bus for load in network.loads if not live[network.bus_index[load.bus]]]:
-        found.append(
-            Condition("dead", 1, f"Loads without supply: {len(dead)}, at {listed(dead, 3)}", "bus", dead[0])
-        )
+        text = f"Loads without supply: {len(dead)}, at {listed(dead, 3)}"
+        found.append(Condition("dead", 1, text, "bus", dead[0], len(dead)))
     for names, priority, text, kind in (
         (measurement.faults, 1, "Fault located on {}", "branch"),
         (measurement.outages, 1, "Breaker open: {}", "branch"),

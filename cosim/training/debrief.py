@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +32,12 @@ class Debrief:
     results: dict[str, Any]
 
     def write(self, folder: Path) -> None:
+        """That of an earlier ending, since rewound, stays under a number."""
         with writing(folder):
+            if (folder / "debrief.json").exists():
+                number = next(n for n in count(1) if not (folder / f"debrief-{n}.json").exists())
+                for path in filter(Path.exists, (folder / "report.html", folder / "debrief.json")):
+                    path.rename(path.with_stem(f"{path.stem}-{number}"))
             write_json(folder / "debrief.json", self.results)
             self.page.write(folder / "report.html")
 
@@ -101,7 +107,9 @@ def _summary(
         KeyFigure(
             "Score", "none" if math.isnan(points) else f"{points:.0f}", note="doing nothing 0, the MPC 100"
         ),
-        KeyFigure("Goals met", f"{sum(goal.passed for goal in goals)} of {len(goals)}"),
+        KeyFigure(
+            "Goals met", f"{sum(goal.passed for goal in goals)} of {len(goals)}" if goals else "no goals"
+        ),
         *(KeyFigure(name, cost, note="cost with violations") for name, cost in costs.items()),
         KeyFigure(
             "Help",
@@ -124,8 +132,8 @@ def _responses(desk: Desk) -> Table:
             None if step is None else minutes * (step - alarm.raised)
             for step in (alarm.acknowledged, ordered, alarm.cleared)
         )
-        rows.append([clock_time(desk, alarm.raised), alarm.condition.priority, alarm.condition.text, *delays])
-    columns = ["Raised", "Priority", "Alarm, as it last read", "Acknowledged", "First order", "Cleared"]
+        rows.append([clock_time(desk, alarm.raised), alarm.worst.priority, alarm.worst.text, *delays])
+    columns = ["Raised", "Priority", "Alarm", "Acknowledged", "First order", "Cleared"]
     return Table("", columns, rows, "Minutes of simulated time after the alarm; a dash is never.")
 
 

@@ -49,7 +49,7 @@ class Desk:
     @cached_property
     def unchanged(self) -> GridState:
         """What a preview is compared with."""
-        return self.loop.what_if().state
+        return self.loop.preview().state
 
     def refusal(self, command: Command) -> str | None:
         """Why a tag stands in a command's way, if one does."""
@@ -131,15 +131,14 @@ class Desk:
     def due(self, advisor: TwoStage) -> Action | None:
         """What the MPC has yet to do in this step: the day's plan, and its command if it is in control."""
         loop = self.loop
-        done = [
-            a.kind for a in self.actions if a.step == loop.step and (a.author == MPC or a.kind == "hand_over")
-        ]
+        news = ("hand_over", "inject") if loop.command_due else ("hand_over",)
+        done = [a.kind for a in self.actions if a.step == loop.step and (a.author == MPC or a.kind in news)]
         if loop.plan_due and "plan" not in done:
             try:
                 return Action(loop.step, MPC, "plan", plan=advisor.plan(loop.observation))
             except SolverFailure:
                 return Action(loop.step, MPC, "plan")
-        wanted = done[-1:] == ["hand_over"] or (loop.command_due and "order" not in done)
+        wanted = (bool(done) and done[-1] in news) or (loop.command_due and "order" not in done)
         if self.automatic and wanted and not loop.done:
             return Action(loop.step, MPC, "order", command=self.question(advisor)())
         return None

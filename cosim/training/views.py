@@ -80,7 +80,7 @@ def shown(desk: Desk, version: int) -> dict[str, dict[str, Any]]:
 
 def preview(desk: Desk, command: Command, keep_setpoints: bool) -> dict[str, Any]:
     loop, network = desk.loop, desk.loop.setup.network
-    now, then = desk.unchanged, loop.what_if(command, keep_setpoints)
+    now, then = desk.unchanged, loop.preview(command, keep_setpoints)
     flow = then.state.flow
     cut_off = (then.state.devices.dead_mw > 0) & ~(now.devices.dead_mw > 0)
     violations = [

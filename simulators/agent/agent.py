@@ -92,7 +92,8 @@ class Agent:
 
     def _account(self, step: int, stage: Stage, answer: Answer, consequence: str) -> Dispatch:
         decision = Decision(stage, self.name, answer.seconds, bool(answer.failure), answer.late)
-        entry = LogEntry(FALLBACK, "", f"The controller's {stage} {answer.failure}. {consequence}")
+        stop = "" if answer.failure.endswith("?") else "."
+        entry = LogEntry(FALLBACK, "", f"The controller's {stage} {answer.failure}{stop} {consequence}")
         return Dispatch(step, decisions=(decision,), log=(entry,) if answer.failure else ())
 
     def _fallback(self, observation: Observation) -> tuple[Command, str]:

@@ -74,6 +74,8 @@ def checked_command(command: object, network: Network) -> Command:
 
 
 def _plain(key: str, value: object) -> bool | float | None:
+    if isinstance(value, np.ndarray) and value.size == 1:  # as a solver or a neural network returns it
+        value = value.item()
     if not isinstance(value, Real | np.bool_):
         return None
     if key == "switches":
@@ -104,7 +106,8 @@ def checked_plan(plan: object, network: Network) -> Plan | None:
         array, count = _table(getattr(plan, key)), len(getattr(network, kind))
         periods = len(arrays.get("switch_closed", array))
         if array.shape != (periods, count) or not periods:
-            findings.append(Finding(key, f"This is not a table of numbers, period x {count} {kind}"))
+            shape = f"Its shape is {array.shape}." if array.size else ""
+            findings.append(Finding(key, f"This is not a table of numbers, period x {count} {kind}", shape))
         elif key == "switch_closed" and not np.isin(array, (0, 1)).all():
             findings.append(Finding(key, "Not every value is True or False"))
         elif not np.isfinite(array).all():

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, Protocol
 
+from controllers import registry
 from controllers.contract import Command, Controller, Observation, Plan
 from scenarios.errors import InputError
 from scenarios.network.model import Network
@@ -59,10 +60,12 @@ def call(controller: Controller, network: Network, stage: Stage, observation: Ob
 
 def describe(error: BaseException) -> str:
     frame = traceback.extract_tb(error.__traceback__)[-1]
-    place = f"({Path(frame.filename).name}, line {frame.lineno})"
+    # If the call itself failed, the last frame is the caller's, and would mislead.
+    called = frame.filename not in (__file__, registry.__file__, str(Path(__file__).with_name("agent.py")))
+    place = f" ({Path(frame.filename).name}, line {frame.lineno})" if called else ""
     if isinstance(error, SystemExit):
-        return f"exited with code {error.code} {place}"
-    return f"raised {traceback.format_exception_only(error)[0].strip()[:_LONGEST_MESSAGE]} {place}"
+        return f"exited with code {error.code}{place}"
+    return f"raised {traceback.format_exception_only(error)[0].strip()[:_LONGEST_MESSAGE]}{place}"
 
 
 class LocalHost:

@@ -168,5 +168,9 @@ def _create(spec: str, setup: Setup) -> Controller | InputError:
         return InputError(*error.findings)
     except (Exception, SystemExit) as error:
         return InputError(
-            Finding(spec, f"Creating the controller {describe(error)}", "Correct its __init__.")
+            Finding(
+                spec,
+                f"Creating the controller {describe(error)}",
+                "Write __init__(self, setup), and call super().__init__(setup).",
+            )
         )

@@ -72,12 +72,13 @@ class Field:
         self._log = []
         return self.state
 
-    def peek(self, step: int, dispatch: Dispatch, loading_percent: Floats | None) -> FieldState:
-        """What `step` would give, with no side effect. SimPy's processes cannot be copied, only run again."""
+    def ahead(self, step: int, dispatch: Dispatch, loading_percent: Floats | None) -> "Field":
+        """A twin that has taken this step. SimPy's processes cannot be copied, only run again."""
         twin = Field(self._scenario)
         for earlier in self._history:
             twin.step(*earlier)
-        return twin.step(step, dispatch, loading_percent)
+        twin.step(step, dispatch, loading_percent)
+        return twin
 
     def what_if(self, step: int, plan: Plan | None, orders: Sequence[Order]) -> tuple[FieldState, str | None]:
         """The state once `orders` are done, if no hidden trouble stops them, and why the last is refused."""

@@ -1,6 +1,5 @@
 """Turns the events of a scenario into occurrences, each with its time and element."""
 
-import datetime as dt
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -41,25 +40,17 @@ def occur(
     """The occurrences of an event that is given at `step`."""
     step_seconds = 60 * clock.plant_step_minutes
     names = element_names(event.kind, network)
+    if event.kind == "line_fault":  # One on an open tie would test nothing.
+        idle = {switch.branch for switch in network.switches if not switch.closed}
+        names = [name for name in names if name not in idle] or names
 
     def at(seconds: float) -> Occurrence:
         drawn = event.element is None and names and event.kind != "load_step"
         return Occurrence(event, names[rng.integers(len(names))] if drawn else event.element or "", seconds)
 
     if event.per_day is None:
-        return [at(_first_time(event.at, clock, step).timestamp() - clock.start.timestamp())]
+        return [at(event.first_time(clock.time(step)).timestamp() - clock.start.timestamp())]
     occurrences, seconds = [], float(step * step_seconds)
     while (seconds := seconds + rng.exponential(_DAY_SECONDS / event.per_day)) < clock.steps * step_seconds:
         occurrences.append(at(seconds))
     return occurrences
-
-
-def _first_time(at: dt.time | dt.datetime | None, clock: Clock, step: int) -> dt.datetime:
-    now = clock.time(step)
-    if at is None:
-        return now
-    if isinstance(at, dt.datetime):
-        return at if at.tzinfo else at.replace(tzinfo=clock.zone)
-    days = (now.date() + dt.timedelta(days=offset) for offset in range(-1, 3))
-    stamps = (dt.datetime.combine(day, at, at.tzinfo or clock.zone) for day in days)
-    return next(stamp for stamp in stamps if stamp.timestamp() >= now.timestamp())

@@ -1,6 +1,7 @@
 import pytest
 
 import cosim
+from tests.networks import small_file
 
 
 def test_the_last_cost_is_that_of_a_plan_with_every_switch(cli):
@@ -15,3 +16,9 @@ def test_the_last_cost_is_that_of_a_plan_with_every_switch(cli):
     assert sum(s["worth"] for s in switches) == pytest.approx(found["cost_with_none"] - switches[-1]["cost"])
     assert switches[0]["worth"] == pytest.approx(0, abs=1e-4)  # One switch alone cannot move.
     assert switches[-1]["cost"] < found["cost_with_none"]
+
+
+def test_every_row_that_breaks_a_limit_is_marked(cli, tmp_path):
+    scenario = small_file(tmp_path, {"network.load_scale": 3, "network.loads.*.sheddable_share": 0})
+    rows = [line.split() for line in cli("screen", scenario).out.splitlines() if "limits not held" in line]
+    assert {"none", "all"} <= {row[0] for row in rows}

@@ -1,5 +1,6 @@
 import textwrap
 
+import numpy as np
 import pytest
 
 import cosim
@@ -11,7 +12,7 @@ FAILURES = {
     "__import__('time').sleep(600)": "missed its deadline",
     "'go'": "is not a Command",
     "cosim.Command(storage_mw={'battery': float('nan')})": "not a finite number",
-    "cosim.Command(switches={'tye': True})": "Did you mean 'tie'",
+    "cosim.Command(switches={'tye': True})": "Did you mean 'tie'? The fallback",
 }
 
 
@@ -41,3 +42,10 @@ def test_observations_cannot_be_changed():
         observation.forecast.load_p_mw[0] = 0
     with pytest.raises(AttributeError):
         observation.measurement.emergency = True
+
+
+def test_an_array_of_one_number_is_a_set_point():
+    with cosim.Loop(small()) as loop:
+        loop.order(cosim.Command(storage_mw={"battery": np.array([0.1])}))
+        loop.advance()
+        assert loop.result().storages.p_mw.item() == 0.1

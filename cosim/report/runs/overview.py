@@ -143,7 +143,7 @@ def optimiser(run: Run) -> list[Block]:
             if c.violations
         ]
     if len(run.decisions):
-        blocks.append(KeyFigures([_figure(name, value) for name, value in run.timing.items()]))
+        blocks.append(KeyFigures([_figure(name, round(value, 3)) for name, value in run.timing.items()]))
     return blocks
 
 

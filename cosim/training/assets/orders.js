@@ -89,6 +89,7 @@ export class Orders {
   }
 
   #set(steps, preview = null) {
+    if (this.#steps.length && !steps.length) this.#room.diagram.deselect();
     [this.#steps, this.preview] = [steps, preview];
     refill(byId("steps"), steps.map((step) => {
       const onclick = () => this.#set(steps.filter((other) => other !== step));
@@ -168,6 +169,6 @@ function describe({ refusal, violations, cut_off, before, after }) {
   return [
     make("table", {}, heading, ...rows),
     ...(violations.length ? violations.slice(0, 8).map((text) => line("warning", text)) : [line("good", "All limits are held.")]),
-    cut_off.length ? line("bad", `Customers cut off: ${cut_off.length} (${names})`) : line("good", "No customer is cut off."),
+    cut_off.length ? line("bad", `Customers cut off: ${cut_off.length} (${names})`) : line("good", "This order cuts off no customer."),
   ];
 }

@@ -6,7 +6,7 @@ import pytest
 
 import cosim
 from simulators.messages import to_json
-from tests.networks import small
+from tests.networks import small, small_file
 
 
 def test_one_seed_gives_identical_results():
@@ -82,3 +82,10 @@ def test_the_pacer_neither_bursts_after_a_pause_nor_jumps_at_a_new_speed():
     assert pacer.remaining(300) == 4
     now[0] = 900
     assert (pacer.remaining(300), pacer.remaining(600)) == (0, 6)
+
+
+def test_a_loop_takes_a_path_and_a_report_a_single_run(tmp_path):
+    with cosim.Loop(small_file(tmp_path)) as loop:
+        loop.advance_to_decision()
+        cosim.write_report(loop.result(), tmp_path / "one.html")
+    assert "Incomplete run" in (tmp_path / "one.html").read_text(encoding="utf-8")

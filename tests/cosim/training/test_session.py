@@ -1,4 +1,5 @@
 import errno
+import json
 import os
 from contextlib import closing
 
@@ -130,3 +131,49 @@ def test_an_action_that_cannot_be_stored_is_not_taken(session, monkeypatch):
     session.advance()
     assert [action.kind for action in read_actions(session.folder)] == ["plan", "advance"]
     assert session.desk.loop.result().kpis["switch_operations"] == 0
+
+
+def fault(element):
+    return Action(0, "instructor", "inject", event=cosim.Event(kind="line_fault", element=element))
+
+
+def test_a_preview_starts_from_a_trip_that_has_just_happened(session):
+    session.advance(3)
+    session.act(fault("a1-a2"))
+    preview = session.preview(Command(switches={"a": False, "spare": True}), True)
+    assert preview["before"]["Unserved, kW"] > 1000
+    assert (preview["after"]["Unserved, kW"], preview["cut_off"]) == (0, [])
+
+
+def test_the_mpc_answers_an_event_that_is_injected_at_a_control_step(session):
+    session.act(Action(0, "trainee", "hand_over"))
+    session.advance(3)
+    session.act(fault("b1-b2"))
+    assert not session.desk.present.measurement.outages  # It has isolated the fault, and the breaker is back.
+    session.advance(9)
+    costs = debrief(session.scenario, session.history).results["priced_costs"]
+    assert costs["mpc"] == pytest.approx(costs["attempt"])
+
+
+def test_an_alarm_comes_back_when_more_customers_are_cut_off(session):
+    session.act(fault("b0-b1"))
+    (alarm,) = (alarm for alarm in session.desk.alarms.all if alarm.condition.key == "dead")
+    session.act(Action(0, "trainee", "acknowledge", number=alarm.number))
+    assert alarm.acknowledged == 0
+    session.act(fault("a0-a1"))
+    assert (alarm.acknowledged, alarm.worst.customers) == (None, 4)
+
+
+def test_a_rewind_after_the_end_keeps_the_earlier_debrief(session, tmp_path):
+    session.act(Action(0, "trainee", "hand_over"))
+    for rewind in (True, False):
+        session.advance(12)
+        debrief(session.scenario, session.history).write(tmp_path)
+        if rewind:
+            session.act(Action(0, "instructor", "rewind", number=0))
+            session.act(Action(0, "trainee", "take_back"))
+    scores = [
+        json.loads((tmp_path / name).read_text())["score"] for name in ("debrief-1.json", "debrief.json")
+    ]
+    assert scores[0] == 100 > scores[1]
+    assert (tmp_path / "report-1.html").is_file()

@@ -49,6 +49,10 @@ class OneLine {
     this.#goTo(this.#named(kind, name));
   }
 
+  deselect() {
+    this.#choose(null);
+  }
+
   locate(kind, name) {
     const [[x, y], box] = [this.#point(this.#named(kind, name)), this.#parts.canvas.getBoundingClientRect()];
     return { x: box.left + x, y: box.top + y };
