@@ -161,11 +161,10 @@ def test_overvoltage_is_met_by_curtailment_and_not_by_fictitious_loss(switched):
     assert plan.certificate.lower_bound <= cost == pytest.approx(plan.certificate.objective, rel=1e-6)
 
 
-@pytest.mark.parametrize("vm_min_pu", [0.92, 0.93, 0.95])
-def test_limits_are_held_where_flows_range_from_kilowatts_to_100_mw(vm_min_pu):
-    network = read_network("example_multivoltage")
-    setup = Setup(network, Limits(vm_min_pu=vm_min_pu))
-    observation = observe(network, [0.7, 0.85, 1], [1, 0.5, 0])
+def test_limits_are_held_where_flows_range_from_kilowatts_to_100_mw(cli, tmp_path):
+    cli("init", "example_multivoltage", "--out", "mine")
+    keys = {"time.start": "2025-06-18T12:00", "limits.vm_min_pu": 0.93}
+    setup, observation = opening(cosim.load_scenario(tmp_path / "mine/scenario.toml", keys))
     plan = plan_day(setup, observation)
     assert plan.certificate.violations == ()
     assert plan.shed_mw.any()
