@@ -64,7 +64,7 @@ def search(problem: Problem, catalogue: Catalogue, deadline: Deadline, with_boun
         # The first round only has to give the second its prices, which is not worth a large table.
         if turn < _WIDE_ROUNDS and table and not (turn == 0 and table.size > _LARGE_TABLE):
             bounding = with_bound and np.isfinite(pricer.prices.constant)
-            priced = table.price(pricer, table.allowed, bounding)
+            priced = table.screen(pricer, bounding)
             chosen = shortlist(table, table.states(priced.estimate, table.balance, table.allowed))
             pool = np.vstack([pool, table.candidates.states[chosen]])
             if bounding:
@@ -86,7 +86,7 @@ def search(problem: Problem, catalogue: Catalogue, deadline: Deadline, with_boun
 def _in_one_round(table: Table, with_bound: bool) -> Found:
     """Where no lever spans periods, as in most MPC windows, the first prices are the right ones."""
     pricer = resting_pricer(table.problem)
-    priced = table.price(pricer, table.allowed, with_bound)
+    priced = table.screen(pricer, with_bound)
     chosen = shortlist(table, table.states(priced.estimate, table.balance, table.allowed))
     areas = np.unique(table.candidates.area_of[chosen])
     few = Table(table.problem, table.candidates.take(chosen))

@@ -67,25 +67,52 @@ class Pricer:
     prices: Prices
     reference: Floats
     upper: Floats
+    passes: int = 8
+    """One hinge flatters a state that breaks a limit on several laterals. Each further pass keeps the
+    shedding and curtailment of the last, and takes the next hinge. Bounds have no use for them."""
 
     def price(self, areas: Forest, area: Ints, period: Ints, bound: bool = False) -> Priced:
-        parts = [
-            _Linearised(self, cells).priced(bound) for cells in batches(self.problem, areas, area, period)
-        ]
+        parts = [self._price(cells, bound) for cells in batches(self.problem, areas, area, period)]
         return Priced(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+    def _price(self, cells: Cells, bound: bool) -> tuple[Floats, Floats, Bools, Bools]:
+        model = _Linearised(self, cells)
+        estimate, *rest = model.priced(bound)
+        at = np.arange(len(cells))
+        for _ in range(0 if bound else self.passes - 1):
+            if not len(again := np.flatnonzero(model.relieved)):
+                break
+            at, start = at[again], model.reached[model.relieved[model.cells.levers.cell]]
+            model = _Linearised(self, model.cells.take(again), start)
+            estimate[at] = np.maximum(estimate[at], model.priced(False)[0])
+        return estimate, *rest
+
+
+class LossPricer(Pricer):
+    """Sees the loss alone, which has far fewer local optima than the cost of holding limits."""
+
+    def _price(self, cells: Cells, bound: bool) -> tuple[Floats, Floats, Bools, Bools]:
+        problem, never = cells.problem, np.zeros(len(cells), dtype=bool)
+        flow = sweep(problem.circuit, cells.forest, cells.base_demand, iterations=3)
+        cost = problem.hours * problem.costs.loss_per_mwh * loss_mw(problem.circuit, cells.forest, flow)
+        return cost, np.full(len(cells), -np.inf), never, never
 
 
 class _Linearised:
-    def __init__(self, pricer: Pricer, cells: Cells) -> None:
+    def __init__(self, pricer: Pricer, cells: Cells, reached: Floats | None = None) -> None:
         self.cells, self.forest, self.circuit = cells, cells.forest, cells.problem.circuit
         costs, flat = cells.problem.costs, cells.levers.flat
-        self.start, self.price = pricer.reference.take(flat), pricer.prices.lever.take(flat)
+        self.start = pricer.reference.take(flat) if reached is None else reached
+        self.price = pricer.prices.lever.take(flat)
         upper = pricer.upper.take(flat)
         self._sweep()
         if self.flow.v.min() < _USABLE_V[0] or self.flow.v.max() > _USABLE_V[1]:
             self._retreat(upper)
             self._sweep()
         self.down, self.up = cells.problem.levers.lower.take(flat) - self.start, upper - self.start
+        self.relieving = np.isin(cells.problem.levers.kind, (Kind.SHED, Kind.CURTAIL))[cells.levers.lever]
+        if reached is not None:
+            self.down[self.relieving] = 0
         self.taken = imported(self.circuit, self.forest, self.flow)
 
         self.per_l = costs.loss_per_mwh * self.forest.z.real
@@ -145,6 +172,8 @@ class _Linearised:
         curvature = self.forest.tree_sum(self.of_cost.of_l.clip(0) * change / self.flow.v_parent)
         share = (gain / np.maximum(2 * curvature, 1e-12)).clip(0, 1)
         estimate = cost - share * gain + share**2 * curvature
+        self.reached: Floats = self.start + share[cells.levers.cell] * step
+        self.relieved: Bools = (multiplier > 0) & (cells.per_cell(self.relieving * step.clip(0)) > 1e-5)
         beyond = _USABLE_V[0] - np.minimum.reduceat(self.flow.v, self.forest.root)
         estimate = np.where(beyond > 0, np.maximum(estimate, _HARD_PER_MW * (1 + beyond)), estimate)
         rough = (beyond > 0) | (hinge.is_limit & (multiplier > 0)) | (curvature > 0.05 * abs(estimate))

@@ -6,7 +6,7 @@ import numpy as np
 
 from controllers.optimiser.problem import Problem
 from controllers.optimiser.search.exchange import Exchanger
-from controllers.optimiser.search.pricing import Pricer
+from controllers.optimiser.search.pricing import LossPricer, Pricer
 from controllers.optimiser.search.sequence import Sequencer
 from controllers.optimiser.search.states import Candidates, distinct_rows
 from controllers.optimiser.search.table import Table
@@ -92,6 +92,15 @@ def exchanged(pricer: Pricer, sequence: Bools) -> Bools:
         for first, stop in pairwise(np.union1d(changes, [*range(0, periods, length), periods]).tolist()):
             neighbours = around[[first, stop + 1] if stop + 1 < len(around) else [first]]
             allowance = spare + used[first : stop + 1].sum()
-            met = exchanger.descend(sequence[(first + stop) // 2], slice(first, stop), neighbours, allowance)
+            start, stretch = sequence[(first + stop) // 2], (slice(first, stop), neighbours, allowance)
+            met = exchanger.descend(start, *stretch)
             found += met[1:][-2:]
+            if not level and _limits_bind(pricer, met[-1]):
+                least_loss = Exchanger(LossPricer(**vars(pricer))).descend(start, *stretch)[-1]
+                found += exchanger.descend(least_loss, *stretch)[-2:]
     return np.array(found)
+
+
+def _limits_bind(pricer: Pricer, state: Bools) -> bool:
+    table = pool_of(pricer.problem, state[None])
+    return bool(table.price(pricer, np.ones_like(table.allowed)).rough.any())
