@@ -20,6 +20,8 @@ _ROUNDS = 4
 _WIDE_ROUNDS = 2
 """Later rounds only reprice the pool."""
 _CORRECTIONS = 4
+_SHAKES = 12
+"""For a plan. A control step, which asks for no bound, has no time for them."""
 _WORTHWHILE = 2e-4
 _SOLVED_NODES = 60
 """Of the states that are solved in each period, for each period of the problem: short ones come often."""
@@ -70,7 +72,7 @@ def search(problem: Problem, catalogue: Catalogue, deadline: Deadline, with_boun
             if bounding:
                 bound = _lagrangian_bound(table, pricer, priced.bound)
         elif turn < _WIDE_ROUNDS:
-            pool = np.vstack([pool, exchanged(pricer, sequence)])
+            pool = np.vstack([pool, exchanged(pricer, sequence, _SHAKES if with_bound else 0)])
         few = pool_of(problem, pool)
         sequence = _best_sequence(few, few.price(pricer, few.allowed), pricer)
         if any(np.array_equal(sequence, earlier.states) for earlier in tried):

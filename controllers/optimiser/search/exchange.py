@@ -16,6 +16,7 @@ Area = tuple[int, int]
 
 _STRIDES = frozenset({0, 1, 2, 4, 8, 16, 32, 64})
 """How far from a tie, in free links, an open point is tried."""
+_EXCHANGES_PER_SHAKE = 3
 
 
 @dataclass(frozen=True)
@@ -164,6 +165,23 @@ class Exchanger:
             tree = trees[int(np.argmin(costs(np.array([each.state for each in trees]), area_of)))]
             met.append(tree.state)
         return met
+
+    def shaken(self, state: Bools, period: int, shakes: int) -> Bools:
+        """The best state for one period that descents meet after a few random exchanges."""
+        periods, rng = slice(period, period + 1), np.random.default_rng(0)
+        free = self.problem.switching.fixed[period] == FREE
+        best, least = state, np.inf
+        for shake in range(shakes + 1):
+            state = best.copy()
+            for _ in range(_EXCHANGES_PER_SHAKE if shake else 0):
+                if moves := list(_Tree(self.circuit, state).moves(free)):
+                    move = moves[rng.integers(len(moves))]
+                    state[move.close], state[move.open] = True, False
+            state = self.descend(state, periods, best[None], np.inf)[-1]
+            area_of = np.array([[self._id(area) for area in _Tree(self.circuit, state).areas]])
+            if (cost := self._running_cost(area_of, periods)[0]) < least:
+                best, least = state, cost
+        return best
 
     def _bundles(self, moves: list[_Move]) -> list[list[_Move]]:
         """Ways to make several moves at once. Moves on loops that share no link keep the state radial."""

@@ -77,7 +77,7 @@ class Pricer:
 
     def _price(self, cells: Cells, bound: bool) -> tuple[Floats, Floats, Bools, Bools]:
         model = _Linearised(self, cells)
-        estimate, *rest = model.priced(bound)
+        estimate, least, rough, improvable = model.priced(bound)
         at = np.arange(len(cells))
         for _ in range(0 if bound else self.passes - 1):
             if not len(again := np.flatnonzero(model.relieved)):
@@ -85,17 +85,7 @@ class Pricer:
             at, start = at[again], model.reached[model.relieved[model.cells.levers.cell]]
             model = _Linearised(self, model.cells.take(again), start)
             estimate[at] = np.maximum(estimate[at], model.priced(False)[0])
-        return estimate, *rest
-
-
-class LossPricer(Pricer):
-    """Sees the loss alone, which has far fewer local optima than the cost of holding limits."""
-
-    def _price(self, cells: Cells, bound: bool) -> tuple[Floats, Floats, Bools, Bools]:
-        problem, never = cells.problem, np.zeros(len(cells), dtype=bool)
-        flow = sweep(problem.circuit, cells.forest, cells.base_demand, iterations=3)
-        cost = problem.hours * problem.costs.loss_per_mwh * loss_mw(problem.circuit, cells.forest, flow)
-        return cost, np.full(len(cells), -np.inf), never, never
+        return estimate, least, rough, improvable
 
 
 class _Linearised:

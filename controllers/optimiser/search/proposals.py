@@ -6,7 +6,7 @@ import numpy as np
 
 from controllers.optimiser.problem import Problem
 from controllers.optimiser.search.exchange import Exchanger
-from controllers.optimiser.search.pricing import LossPricer, Pricer
+from controllers.optimiser.search.pricing import Pricer
 from controllers.optimiser.search.sequence import Sequencer
 from controllers.optimiser.search.states import Candidates, distinct_rows
 from controllers.optimiser.search.table import Table
@@ -67,8 +67,11 @@ def pool_of(problem: Problem, states: Bools) -> Table:
     return Table(problem, candidates)
 
 
-def exchanged(pricer: Pricer, sequence: Bools) -> Bools:
-    """States found by descending over ever shorter stretches of the best sequence so far."""
+def exchanged(pricer: Pricer, sequence: Bools, shakes: int) -> Bools:
+    """States found by descending over ever shorter stretches of the best sequence so far.
+
+    The cost of holding limits has many local optima, so where one binds, there are `shakes` new starts.
+    """
     problem, exchanger = pricer.problem, Exchanger(pricer)
     switching, periods = problem.switching, problem.periods
     changes = 1 + np.flatnonzero((switching.fixed[1:] != switching.fixed[:-1]).any(axis=1))
@@ -95,12 +98,16 @@ def exchanged(pricer: Pricer, sequence: Bools) -> Bools:
             start, stretch = sequence[(first + stop) // 2], (slice(first, stop), neighbours, allowance)
             met = exchanger.descend(start, *stretch)
             found += met[1:][-2:]
-            if not level and _limits_bind(pricer, met[-1]):
-                least_loss = Exchanger(LossPricer(**vars(pricer))).descend(start, *stretch)[-1]
-                found += exchanger.descend(least_loss, *stretch)[-2:]
+            if shakes and not level and (worst := _worst_period(pricer, met[-1], stretch[0])) is not None:
+                found.append(exchanger.shaken(met[-1], worst, shakes))
+                found += exchanger.descend(found[-1], *stretch)[-2:]
     return np.array(found)
 
 
-def _limits_bind(pricer: Pricer, state: Bools) -> bool:
+def _worst_period(pricer: Pricer, state: Bools, periods: slice) -> int | None:
+    """The dearest of the periods in which a limit binds."""
     table = pool_of(pricer.problem, state[None])
-    return bool(table.price(pricer, np.ones_like(table.allowed)).rough.any())
+    priced = table.price(pricer, np.ones_like(table.allowed))
+    binding = np.asarray(priced.rough[:, periods].any(axis=0))
+    costs = np.where(binding, priced.estimate.sum(axis=0)[periods], -np.inf)
+    return int(periods.start + costs.argmax()) if binding.any() else None

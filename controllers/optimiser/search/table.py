@@ -89,7 +89,8 @@ class Table:
             np.put_along_axis(leading, np.argpartition(costs, count - 1, axis=0)[:count], True, axis=0)
             if not (again := self.cells_of(leading & self.allowed) & pending).any():
                 break
-            priced.estimate[again] = pricer.price(self.candidates.areas, *np.nonzero(again)).estimate
+            area, period = np.nonzero(again)
+            priced.estimate[again] = pricer.price(self.candidates.areas, area, period).estimate
             pending &= ~again
         return priced
 

@@ -169,3 +169,12 @@ def test_limits_are_held_where_flows_range_from_kilowatts_to_100_mw(cli, tmp_pat
     assert plan.certificate.violations == ()
     assert plan.shed_mw.any()
     assert all(holds_limits(net, setup.limits) for net in replay(setup, observation.day_ahead, plan)[0])
+
+
+def test_branch_exchange_meets_the_proved_optimum_where_several_laterals_must_shed():
+    network = read_network("ieee33")
+    problem = intact_problem(Setup(network, Limits(vm_min_pu=0.95)), observe(network, [1.3], [0]))
+    assert Catalogue(problem.circuit).every_state(problem.switching.fixed) is None
+    found, proved = (solve_and_certify(problem, Solver(gap=gap))[1] for gap in (None, 0.005))
+    assert found.costs["shedding"] > 0
+    assert found.objective <= 1.01 * proved.lower_bound
