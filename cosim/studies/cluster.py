@@ -2,13 +2,13 @@
 
 import logging
 import os
-from collections import Counter, defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from importlib import metadata
-from itertools import islice
 from typing import Any
 
+from controllers.contract import Plan
 from cosim.studies.cases import Case
 from cosim.studies.tasks import carry_out, first_plan
 from scenarios.errors import Finding, InputError, import_extra
@@ -52,37 +52,63 @@ _LEAN = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.in
 """A worker's profiler and watchdog would interrupt every run many times a second."""
 
 
+class _Agenda:
+    """Runs with equal inputs are done once, and so are plans. A plan is kept until its last run is out."""
+
+    def __init__(self, cases: Sequence[Case]) -> None:
+        self.alike: dict[str, list[Case]] = defaultdict(list)
+        for case in sorted(cases, key=lambda case: case.labels["seed"]):
+            self.alike[case.inputs].append(case)
+        self._waiting = deque(group[0] for group in self.alike.values())
+        self._sharing: dict[str, list[Case]] = defaultdict(list)
+        for case in (case for case in self._waiting if case.plans):
+            self._sharing[case.plan_inputs].append(case)
+        self._ready: deque[tuple[Any, ...]] = deque()
+        self._version = metadata.version("mpc-cosim")
+
+    def next_task(self, threads: int) -> tuple[Any, ...] | None:
+        """A function and its arguments. Plans keep a little ahead, so that no thread waits for the last."""
+        while self._waiting and len(self._ready) < 2 * threads:
+            case = self._waiting.popleft()
+            sharing = self._sharing[case.plan_inputs] if case.plans else [case]
+            if len(sharing) == 1:
+                self._ready.append((carry_out, case, None, self._version))
+            elif case is sharing[0]:
+                return first_plan, case
+        return self._ready.popleft() if self._ready else None
+
+    def planned(self, first: Case, plan: Plan | None) -> None:
+        self._ready += [(carry_out, case, plan, self._version) for case in self._sharing[first.plan_inputs]]
+
+
 def outcomes(client: Any, cases: Sequence[Case]) -> Iterator[tuple[Case, dict[str, Any]]]:
-    """Runs with equal inputs are done once, and so are plans. To bound memory, few are out at a time."""
-    alike: dict[str, list[Case]] = defaultdict(list)
-    for case in sorted(cases, key=lambda case: case.labels["seed"]):
-        alike[case.inputs].append(case)
-    users = Counter(group[0].plan_inputs for group in alike.values() if group[0].plans)
-    waiting, version = iter(alike.values()), metadata.version("mpc-cosim")
-    pending, plans = import_extra("distributed", "study").as_completed(loop=client.loop), {}
-    groups: dict[str, list[Case]] = {}
+    """One task is out for each thread, and none depends on another.
+
+    Dask would queue further ones on a busy worker, or on the one that holds their plan, while others idle.
+    """
+    agenda, pending = _Agenda(cases), import_extra("distributed", "study").as_completed(loop=client.loop)
+    out: dict[str, tuple[Any, ...]] = {}
 
     def top_up() -> None:
-        for group in islice(waiting, max(4 * sum(client.nthreads().values()) + 4 - len(groups), 0)):
-            case = group[0]
-            if case.plans and case.plan_inputs not in plans and users[case.plan_inputs] > 1:
-                plans[case.plan_inputs] = client.submit(first_plan, case, pure=False)
-            future = client.submit(carry_out, case, plans.get(case.plan_inputs), version, pure=False)
-            users[case.plan_inputs] -= 1
-            if users[case.plan_inputs] <= 0:
-                plans.pop(case.plan_inputs, None)
-            groups[future.key] = group
+        threads = max(sum(client.nthreads().values()), 1)
+        while len(out) < threads and (task := agenda.next_task(threads)):
+            future = client.submit(*task, pure=False)
+            out[future.key] = task
             pending.add(future)
 
     top_up()
     for future in pending:
+        function, case, *_ = out.pop(future.key)
         try:
-            outcome = future.result()
+            result = future.result()
         except Exception as error:
             if client.status != "running":
                 raise ConnectionError from error
-            outcome = {"reason": f"The task was lost: {type(error).__name__}: {error}"[:500]}
-        for case in groups.pop(future.key):
-            yield case, outcome
+            lost = {"reason": f"The task was lost: {type(error).__name__}: {error}"[:500]}
+            result = None if function is first_plan else lost
         future.release()
+        if function is first_plan:
+            agenda.planned(case, result)
+        else:
+            yield from ((each, result) for each in agenda.alike[case.inputs])
         top_up()
