@@ -12,7 +12,7 @@ from scenarios.settings.file import Settings
 
 _HIGHEST_MULTIPLIER = 3
 _NIGHT_SHARE = 0.05
-"""Of PV's energy, between 21:00 and 04:00. A Nordic June has less."""
+"""Of PV's energy, between 21:00 and 04:00."""
 
 
 def profile_doubts(

@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from scenarios.arrays import Floats
+from scenarios.arrays import Floats, gaps
 from scenarios.clock import Clock, midnight, to_minute
 from scenarios.errors import Finding, InputError
 from scenarios.readers.zones import find_zone
@@ -93,7 +93,7 @@ def _load(key: str, profile: Profile, path: Path, clock: Clock) -> Recording:
     low = max(needed.start - (HISTORY_DAYS + 1) * 1440 // step, 0)
     high = min(needed.stop + _DAYS_AHEAD * 1440 // step, len(series.values))
     for role, values in columns.items():
-        for gap in _gaps(values):
+        for gap in gaps(values):
             inside = gap.start < needed.stop and needed.start < gap.stop
             short = len(gap) * step <= profile.max_gap_minutes and len(gap) < len(values)
             if inside:
@@ -178,11 +178,6 @@ def _choose_day(
         f"cover the run's {len(run) / 60:g} hours{f' on {wanted}' if wanted else ''}"
     )
     raise InputError(Finding(key, problem, f"Change {key}.date or {key}.local_timezone, or shorten the run."))
-
-
-def _gaps(values: Floats) -> list[range]:
-    edges = np.flatnonzero(np.diff(np.isnan(values), prepend=False, append=False))
-    return [range(start, stop) for start, stop in edges.reshape(-1, 2)]
 
 
 def _interpolated(values: Floats) -> Floats:

@@ -89,9 +89,8 @@ class NetworkModel:
             self.burnt = 2 * around.real * self.p + 2 * around.imag * self.q - squared(around) * self.v_inner
         drop = 2 * z.real * self.p + 2 * z.imag * self.q - squared(z) * self.burnt
         self.program.equal(self.v_inner - drop - self.u_to)
-        needed = (z != 0) | np.isfinite(
-            self.circuit.l_max[layout.edge]
-        )  # A wire without limit needs no cone.
+        # A wire without limit needs no cone.
+        needed = (z != 0) | np.isfinite(self.circuit.l_max[layout.edge])
         self.program.equal(current[np.flatnonzero(~needed)])
         kept = np.flatnonzero(needed)
         self.program.cone(current[kept], self.v_inner[kept], p[kept], q[kept])

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from scenarios.arrays import Floats
+from scenarios.arrays import Floats, gaps
 from scenarios.errors import Finding, InputError
 from scenarios.readers.series.messages import list_findings, setting
 from scenarios.readers.series.units import MW_PER_UNIT, MWH_PER_UNIT, SHARE_PER_UNIT
@@ -72,13 +72,13 @@ class Series:
 
     def zeroed(self, max_gap_minutes: float) -> "Series":
         """With zero in the longer gaps, and a warning."""
-        if np.isnan(self.values).all() or not (gaps := self._gaps_over(max_gap_minutes)):
+        if np.isnan(self.values).all() or not (long := self._gaps_over(max_gap_minutes)):
             return self
         values = self.values.copy()
-        for start, stop in gaps:
-            values[start:stop] = 0
-        hours = max(stop - start for start, stop in gaps) * self.step_minutes / 60
-        message = f"Long gaps are read as zero: {len(gaps):,}, the longest of {hours:,.4g} hours"
+        for gap in long:
+            values[gap.start : gap.stop] = 0
+        hours = max(map(len, long)) * self.step_minutes / 60
+        message = f"Long gaps are read as zero: {len(long):,}, the longest of {hours:,.4g} hours"
         return replace(self, values=values, warnings=(*self.warnings, Finding(self._place, message)))
 
     def to_mw(self, rating_mw: float | None = None) -> "Series":
@@ -129,15 +129,12 @@ class Series:
     def _part(self, low: int, high: int) -> "Series":
         return replace(self, first=self.stamp(low), values=self.values[low:high])
 
-    def _gaps_over(self, minutes: float) -> list[list[int]]:
-        edges = np.flatnonzero(np.diff(np.isnan(self.values), prepend=False, append=False))
-        return [
-            gap for gap in edges.reshape(-1, 2).tolist() if (gap[1] - gap[0]) * self.step_minutes > minutes
-        ]
+    def _gaps_over(self, minutes: float) -> list[range]:
+        return [gap for gap in gaps(self.values) if len(gap) * self.step_minutes > minutes]
 
-    def _describe_gap(self, gap: list[int]) -> Finding:
-        minutes = (gap[1] - gap[0]) * self.step_minutes
-        message = f"Values are missing for {minutes:,.10g} minutes from {self.stamp(gap[0]):%F %R}"
+    def _describe_gap(self, gap: range) -> Finding:
+        minutes = len(gap) * self.step_minutes
+        message = f"Values are missing for {minutes:,.10g} minutes from {self.stamp(gap.start):%F %R}"
         remedy = (
             f"Supply them, or raise {setting('max_gap_minutes')} for a straight line. If nothing flowed, as "
             f"in an inverter's night, set {setting('long_gaps')} to zero."
