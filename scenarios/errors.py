@@ -34,17 +34,22 @@ class InputError(ValueError):
         return "\n".join(map(str, self.findings))
 
 
-def suggest(word: str, known: Iterable[str]) -> str:
-    """A remedy for an unknown name: the nearest known one, or else the first few."""
+def nearest(word: str, known: Iterable[str]) -> str:
+    """A remedy that offers the known name which was probably meant. Empty if none is near."""
     names = {name.lower(): name for name in known}
     # 33-20 means 20-33, and 3 means "bus 3", however many names are spelt more alike.
     parts = set(_PART.findall(word.lower()))
     numbered = any(map(str.isdigit, parts))
     same = [name for name in names if numbered and parts <= set(_PART.findall(name))]
-    if close := same if len(same) == 1 else difflib.get_close_matches(word.lower(), names, n=1):
-        return f"Did you mean '{names[close[0]]}'?"
-    shown = list(names.values())
-    return f"Choose from: {', '.join(shown[:12])}{', ...' if len(shown) > 12 else '.'}" if shown else ""
+    close = same if len(same) == 1 else difflib.get_close_matches(word.lower(), names, n=1)
+    return f"Did you mean '{names[close[0]]}'?" if close else ""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A remedy for an unknown name: the nearest known one, or else the first few."""
+    names = list({name.lower(): name for name in known}.values())
+    choice = f"Choose from: {', '.join(names[:12])}{', ...' if len(names) > 12 else '.'}" if names else ""
+    return nearest(word, names) or choice
 
 
 def import_extra(module: str, extra: str, otherwise: str = "") -> ModuleType:
