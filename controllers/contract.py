@@ -4,15 +4,21 @@ Arrays are read-only and follow the order of the elements in `Network`; those ov
 first. A stamp marks the start of its interval. Commands name their elements.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from datetime import datetime
+from functools import cached_property
+from typing import Annotated
 
 import numpy as np
 
+from controllers.setpoints import Per, SetPoint, declared
 from scenarios.arrays import Bools, Floats, read_only
-from scenarios.network.model import Network
+from scenarios.network.envelope import Envelope
+from scenarios.network.model import Generator, Network
+from scenarios.settings.knowledge import Telemetry
 from scenarios.settings.operation import Control, Costs, Limits, Solver
 
 QUANTILE_LEVELS = (0.001, 0.01, 0.05, 0.25, 0.75, 0.95, 0.99, 0.999)
@@ -36,6 +42,17 @@ class Setup:
     control: Control = field(default_factory=Control)
     solver: Solver = field(default_factory=Solver)
     step_minutes: int = 15
+    telemetry: Telemetry = field(default_factory=Telemetry)
+    plant_step_minutes: int = 5
+    end: datetime | None = None
+    """When the run ends."""
+    error_correlation: Mapping[str, float] = field(default_factory=dict)
+    """Between the forecast errors of two elements of a kind: `pv`, `wind`, or `load` for all the others."""
+
+    @cached_property
+    def envelope(self) -> Envelope:
+        """`vm_min_pu` and `vm_max_pu` for each bus, and `loading_percent` for each branch."""
+        return Envelope.of(self.network, self.limits)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +69,10 @@ class Forecast(_Message):
     generation_mw: Floats
     load_quantiles_mw: Floats | None = None
     generation_quantiles_mw: Floats | None = None
+    energy_per_mwh: Floats | None = None
+    """The prices in each period, which are known exactly."""
+    export_per_mwh: Floats | None = None
+    carbon_kg_per_mwh: Floats | None = None
 
     @property
     def periods(self) -> int:
@@ -62,18 +83,18 @@ class Forecast(_Message):
 class Measurement(_Message):
     """The latest telemetry. Electrical values are those of the plant step that has just ended.
 
-    They are NaN before the first step, at dead buses, and after a power flow that did not converge.
+    They are NaN where there is no meter, before the first step, at dead buses, and after a power flow that
+    did not converge.
     """
 
-    switch_closed: Bools
-    storage_mwh: Floats
-    vm_pu: Floats
-    loading_percent: Floats
-    """For each of `Network.branches`."""
-    transformer_p_mw: Floats
-    load_p_mw: Floats
+    switch_closed: Annotated[Bools, Per("switches")]
+    storage_mwh: Annotated[Floats, Per("storages", "MWh")]
+    vm_pu: Annotated[Floats, Per("buses", "pu")]
+    loading_percent: Annotated[Floats, Per("branches", "%")]
+    transformer_p_mw: Annotated[Floats, Per("transformers", "MW")]
+    load_p_mw: Annotated[Floats, Per("loads", "MW")]
     """Served demand."""
-    generation_mw: Floats
+    generation_mw: Annotated[Floats, Per("generators", "MW")]
     """Output, after curtailment."""
     switch_operations_today: int = 0
     outages: frozenset[str] = frozenset()
@@ -86,6 +107,16 @@ class Measurement(_Message):
     """Generators and storages known to be out of service."""
     emergency: bool = False
     """Whether level-1 switches are released from the plan."""
+    tap_position: Annotated[Floats | None, Per("tap_changers")] = None
+    owed_mwh: Annotated[Floats | None, Per("loads", "MWh")] = None
+    """Demand that was shifted away and has not been given back; negative if it was given in advance."""
+    branch_p_mw: Annotated[Floats | None, Per("branches", "MW")] = None
+    """Into the from end."""
+    branch_q_mvar: Annotated[Floats | None, Per("branches", "Mvar")] = None
+    source_p_mw: Annotated[Floats | None, Per("sources", "MW")] = None
+    source_q_mvar: Annotated[Floats | None, Per("sources", "Mvar")] = None
+    age_minutes: float = 0.0
+    """By how much the electrical readings are late, as their time tags show."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,21 +163,31 @@ class Plan(_Message):
 
     start: datetime
     step_minutes: int
-    switch_closed: Bools
-    storage_mw: Floats | None = None
-    storage_mwh: Floats | None = None
+    switch_closed: Annotated[Bools, Per("switches")]
+    storage_mw: Annotated[Floats | None, Per("storages", "MW")] = None
+    storage_mwh: Annotated[Floats | None, Per("storages", "MWh")] = None
     """At the end of each period."""
-    demand_shift_mw: Floats | None = None
-    shed_mw: Floats | None = None
-    curtailed_mw: Floats | None = None
-    generator_q_mvar: Floats | None = None
-    svc_q_mvar: Floats | None = None
+    demand_shift_mw: Annotated[Floats | None, Per("loads", "MW")] = None
+    shed_mw: Annotated[Floats | None, Per("loads", "MW")] = None
+    curtailed_mw: Annotated[Floats | None, Per("generators", "MW")] = None
+    generator_q_mvar: Annotated[Floats | None, Per("generators", "Mvar")] = None
+    svc_q_mvar: Annotated[Floats | None, Per("svcs", "Mvar")] = None
     certificate: Certificate | None = None
+    tap_position: Annotated[Floats | None, Per("tap_changers")] = None
 
     def period(self, time: datetime) -> int:
         """The period that holds `time`; the last one goes on."""
         elapsed = int(time.timestamp() - self.start.timestamp()) // (60 * self.step_minutes)
         return min(max(elapsed, 0), len(self.switch_closed) - 1)
+
+
+def _q_span(unit: Generator) -> tuple[float, float]:
+    if unit.vm_pu is not None or unit.q_slopes[0] == unit.q_slopes[1]:
+        return 0.0, 0.0
+    lows, highs = zip(
+        *(np.subtract(unit.q_range(mw), unit.q_per_p * mw) for mw in (0, unit.capacity_mw)), strict=True
+    )
+    return float(min(lows)), float(max(highs))
 
 
 @dataclass(frozen=True)
@@ -156,17 +197,72 @@ class Command:
     All of `switches` are one order, which the plant carries out or refuses as a whole.
     """
 
-    switches: Mapping[str, bool] = field(default_factory=dict)
-    """True closes."""
-    storage_mw: Mapping[str, float] = field(default_factory=dict)
-    """Positive charges."""
-    demand_shift_mw: Mapping[str, float] = field(default_factory=dict)
-    """Positive adds to the load's P."""
-    shed_share: Mapping[str, float] = field(default_factory=dict)
-    """The share of the load's unshifted P, and of its Q, to drop."""
-    generation_limit_mw: Mapping[str, float] = field(default_factory=dict)
-    generator_q_mvar: Mapping[str, float] = field(default_factory=dict)
-    svc_q_mvar: Mapping[str, float] = field(default_factory=dict)
+    switches: Annotated[
+        Mapping[str, bool],
+        SetPoint(
+            "switches", label="Switch", meaning="True closes.",
+            span=lambda switch: (0, 1) if switch.level else (switch.closed,) * 2, values="flag", idle=None,
+        ),
+    ] = field(default_factory=dict)  # fmt: skip
+    storage_mw: Annotated[
+        Mapping[str, float],
+        SetPoint(
+            "storages", "MW", label="Storage power", meaning="Positive charges.",
+            span=lambda unit: (-unit.max_discharge_mw, unit.max_charge_mw),
+        ),
+    ] = field(default_factory=dict)  # fmt: skip
+    demand_shift_mw: Annotated[
+        Mapping[str, float],
+        SetPoint(
+            "loads", "MW", label="Demand shift",
+            meaning="Positive adds to the load's P, by up to its shiftable share of the present demand.",
+            span=lambda load: (-(room := 2 * load.shiftable_share * abs(load.p_mw)), room),
+        ),
+    ] = field(default_factory=dict)  # fmt: skip
+    shed_share: Annotated[
+        Mapping[str, float],
+        SetPoint(
+            "loads", label="Shed", meaning="The share of the load's unshifted P, and of its Q, to drop.",
+            span=lambda load: (0, load.sheddable_share),
+        ),
+    ] = field(default_factory=dict)  # fmt: skip
+    generation_limit_mw: Annotated[
+        Mapping[str, float],
+        SetPoint(
+            "generators", "MW", label="Generation limit", meaning="The most that it may feed in.",
+            span=lambda unit: (min(unit.p_min_mw, unit.capacity_mw) if unit.curtailable else unit.capacity_mw,
+                               unit.capacity_mw),
+            idle=math.inf,
+        ),
+    ] = field(default_factory=dict)  # fmt: skip
+    generator_q_mvar: Annotated[
+        Mapping[str, float],
+        SetPoint(
+            "generators", "Mvar", label="Generator Q", meaning="Injected on top of its q_per_p.",
+            span=_q_span,
+        ),
+    ] = field(default_factory=dict)  # fmt: skip
+    svc_q_mvar: Annotated[
+        Mapping[str, float],
+        SetPoint(
+            "svcs", "Mvar", label="SVC Q", meaning="Positive is injected.",
+            span=lambda svc: (svc.q_min_mvar, svc.q_max_mvar),
+        ),
+    ] = field(default_factory=dict)  # fmt: skip
+    tap_position: Annotated[
+        Mapping[str, float],
+        SetPoint(
+            "tap_changers", label="Tap position",
+            meaning="For a changer that is commanded. One not named stays, or follows its regulator.",
+            span=lambda tap: (tap.position_min, tap.position_max) if tap.commanded else (tap.position,) * 2,
+            values="whole", idle=None,
+        ),
+    ] = field(default_factory=dict)  # fmt: skip
+
+
+SET_POINTS = declared(Command, SetPoint)
+PLAN_TABLES = declared(Plan, Per)
+READINGS = declared(Measurement, Per)
 
 
 class Controller(ABC):

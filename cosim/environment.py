@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from controllers.contract import Command, Observation
+from controllers.contract import SET_POINTS, Command, Observation
 from cosim.loop.loop import Loop
 from cosim.results.score import priced_cost
 from scenarios.bundled import DEFAULT_SCENARIO
 from scenarios.errors import Finding, InputError, import_extra, suggest
 from scenarios.scenario import Scenario, as_scenario
-from simulators.agent.checks import COMMAND_ELEMENTS
 
 import_extra("gymnasium", "gym")
 
@@ -116,11 +115,9 @@ class GridEnv(gymnasium.Env[Arrays, Mapping[str, ArrayLike] | Command]):
             raise InputError(Finding("action", f"A {type(action).__name__} is not an action", remedy))
         parts: dict[str, Any] = {}
         for key, values in action.items():
-            if key not in COMMAND_ELEMENTS:
-                raise InputError(
-                    Finding("action", f"There is no field '{key}'", suggest(key, COMMAND_ELEMENTS))
-                )
-            names = [element.name for element in getattr(self.setup.network, COMMAND_ELEMENTS[key])]
+            if key not in SET_POINTS:
+                raise InputError(Finding("action", f"There is no field '{key}'", suggest(key, SET_POINTS)))
+            names = SET_POINTS[key].names(self.setup.network)
             if np.shape(values) != (len(names),):
                 raise InputError(
                     Finding(f"action[{key!r}]", f"This is not {len(names)} values", "See action_space.")

@@ -8,6 +8,9 @@ import math
 from datetime import date, datetime, time, timedelta, tzinfo
 from functools import cached_property
 
+import numpy as np
+
+from scenarios.arrays import Ints
 from scenarios.settings.time import Time
 
 
@@ -85,7 +88,28 @@ class Clock:
             step -= self.steps_per_control
         return step
 
+    def plan_minutes(self, step: int) -> int:
+        """The length of the periods of a plan made at `step`: shorter than set, if that fits the day."""
+        return math.gcd(self.settings.plan_step_minutes, self._rest_of_day(step))
+
     def plan_periods(self, step: int) -> int:
-        """How many plan periods cover the local day from `step` on. The last may reach past midnight."""
+        """How many of them cover the local day from `step` on."""
+        return self._rest_of_day(step) // self.plan_minutes(step)
+
+    def minutes_of_day(self, first: int, count: int) -> Ints:
+        """What the local clock shows, in minutes from 00:00, at each of `count` minutes."""
+        minutes = first + np.arange(count)
+        offsets = [self._offset(minute) for minute in (*range(first, first + count, 1440), first + count)]
+        shift = (
+            offsets[0] if len(set(offsets)) == 1 else np.array([self._offset(m) for m in minutes.tolist()])
+        )
+        return (minutes + shift) % 1440
+
+    def _offset(self, minute: int) -> int:
+        return (self.local(minute).utcoffset() or timedelta()) // timedelta(minutes=1)
+
+    def _rest_of_day(self, step: int) -> int:
+        """Minutes, in whole control steps."""
         end = midnight(self.time(step).date() + timedelta(days=1), self.zone)
-        return math.ceil((end - self.minute(step)) / self.settings.plan_step_minutes)
+        control = self.settings.control_step_minutes
+        return control * max(math.ceil((end - self.minute(step)) / control), 1)

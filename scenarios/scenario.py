@@ -11,6 +11,7 @@ from scenarios.doubts import event_doubts, profile_doubts
 from scenarios.errors import Finding, InputError, suggest
 from scenarios.network.doubts import doubts
 from scenarios.network.edits import edit
+from scenarios.network.envelope import own_limits, without_own_limits
 from scenarios.network.meshes import mesh_faults
 from scenarios.network.model import Network
 from scenarios.network.naming import listed
@@ -44,7 +45,11 @@ class Scenario:
         """Every setting, with absolute paths, so that it loads the same from any folder."""
         import tomli_w
 
-        return tomli_w.dumps(_without_empty(self.settings.model_dump(mode="json", exclude_none=True)))
+        keys = self.settings.model_dump(mode="json", exclude_none=True)
+        if not self.settings.network.keep_limits:  # Written out, a default would replace the network's own.
+            for key in own_limits(self.network) - self.settings.limits.model_fields_set:
+                del keys["limits"][key]
+        return tomli_w.dumps(_without_empty(keys))
 
 
 def _without_empty(table: dict[str, Any]) -> dict[str, Any]:
@@ -90,6 +95,8 @@ def load_scenario(
             )
             notes += reading.notes
             given = reading.at_full_generation() if section.full_generation else reading.network
+            if settings and not section.keep_limits:
+                given = without_own_limits(given, settings.limits.model_fields_set)
             edited = edit(given, section, lambda *key: document.locate("network", *key))
         except InputError as error:
             findings += error.findings
@@ -125,7 +132,8 @@ def load_scenario(
         if name not in in_use
     ]
     if network is not None:  # The stored network has the changes in it, and must not get them twice.
-        settings = settings.model_copy(update={"network": NetworkSettings(model=NETWORK_FILE)})
+        stored = NetworkSettings(model=NETWORK_FILE, keep_limits=bool(own_limits(edited)))
+        settings = settings.model_copy(update={"network": stored})
     if not settings.name:
         settings = settings.model_copy(update={"name": edited.name})
     return Scenario(settings, edited, recordings, tuple(notes))

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from scenarios.network.model import Branch, Line, Network, Transformer
-from scenarios.settings.operation import Limits
 
 
 class Pi(NamedTuple):
     """An ideal transformer at the from end, then a pi section: v_inner = v_from * gain, in squared voltages.
 
-    Admittances and current limits are those of the section, on its side of the ideal transformer.
+    Admittances and rated currents are those of the section, on its side of the ideal transformer.
     """
 
     z: complex = 0j
@@ -32,44 +31,53 @@ class Pi(NamedTuple):
         return 0j, 0j
 
 
-def pi_section(network: Network, branch: Branch, limits: Limits) -> Pi:
+def pi_section(network: Network, branch: Branch, rated_a: float) -> Pi:
+    """`rated_a` is the rating of a line."""
     from_kv, to_kv = (network.buses[network.bus_index[b]].vn_kv for b in (branch.from_bus, branch.to_bus))
     if isinstance(branch, Line):
-        return _line(branch, from_kv, to_kv, limits.line_loading_percent / 100)
-    return _transformer(branch, from_kv, to_kv, limits.transformer_loading_percent / 100)
+        return _line(branch, from_kv, to_kv, rated_a)
+    return _transformer(branch, from_kv, to_kv)
 
 
-def _line(line: Line, from_kv: float, to_kv: float, loading: float) -> Pi:
+def _line(line: Line, from_kv: float, to_kv: float, rated_a: float) -> Pi:
     z = complex(line.r_ohm, line.x_ohm) / from_kv**2
     y = complex(line.g_us, line.b_us) * 1e-6 * from_kv**2 / 2
-    current = math.sqrt(3) * line.max_i_a / 1000 * loading
+    current = math.sqrt(3) * rated_a / 1000
     return Pi(z, y, y, 1.0, current * from_kv, current * to_kv)
 
 
-def _transformer(unit: Transformer, from_kv: float, to_kv: float, loading: float) -> Pi:
+def _transformer(unit: Transformer, from_kv: float, to_kv: float) -> Pi:
     hv, lv = unit.vn_hv_kv * unit.tap_hv / from_kv, unit.vn_lv_kv * unit.tap_lv / to_kv
     reactance = math.sqrt(max(unit.vk_percent**2 - unit.vkr_percent**2, 0))
     z = complex(unit.vkr_percent, reactance) / 100 / unit.sn_mva * lv**2
     iron_mw, no_load_mva = unit.pfe_kw / 1000, unit.i0_percent / 100 * unit.sn_mva
     magnetising = complex(iron_mw, -math.sqrt(max(no_load_mva**2 - iron_mw**2, 0))) / lv**2
     y = magnetising / (2 + z * magnetising / 2)  # the T equivalent, turned into a pi
-    rating = unit.sn_mva * unit.derating * loading
+    rating = unit.sn_mva * unit.derating
     i_from, i_to = rating * from_kv / unit.vn_hv_kv * hv / lv, rating * to_kv / unit.vn_lv_kv
     return Pi(z + z * z * magnetising / 4, y, y, (lv / hv) ** 2, i_from, i_to)
 
 
 def in_parallel(sections: Sequence[Pi], reversed_: Sequence[bool]) -> Pi:
-    """One section with the same admittance matrix, limited by the member that fills first."""
+    """One section with the same admittance matrix. Its members' ratings are left to `current_shares`."""
     if len(sections) == 1:
         return sections[0]
-    gain = sections[0].gain
-    series = [math.sqrt(section.gain / gain) / section.z for section in sections]
+    gain, series = sections[0].gain, _series(sections)
     y_from = y_to = -sum(series)
-    i_from = i_to = math.inf
-    for section, y, turned in zip(sections, series, reversed_, strict=True):
+    for section, turned in zip(sections, reversed_, strict=True):
         own = ((1 / section.z + section.y_from) * section.gain, 1 / section.z + section.y_to)
         y_from += own[turned] / gain
         y_to += own[not turned]
-        share = abs(y / sum(series))
-        i_from, i_to = min(i_from, section.i_from / share), min(i_to, section.i_to / share)
-    return Pi(1 / sum(series), y_from, y_to, gain, i_from, i_to)
+    return Pi(1 / sum(series), y_from, y_to, gain)
+
+
+def current_shares(sections: Sequence[Pi]) -> list[float]:
+    """The share of their joint current that each of several sections in parallel carries."""
+    if len(sections) <= 1:
+        return [1.0] * len(sections)
+    series = _series(sections)
+    return [abs(y / sum(series)) for y in series]
+
+
+def _series(sections: Sequence[Pi]) -> list[complex]:
+    return [math.sqrt(section.gain / sections[0].gain) / section.z for section in sections]

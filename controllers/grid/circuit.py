@@ -4,13 +4,15 @@ Edges are numbered links first, then one *head* for each infeed, then the other 
 the source's fixed voltage: it is the infeed's transformer, or an ideal wire if the infeed is a whole source.
 """
 
+import copy
 from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
 
-from controllers.grid.branches import Pi, in_parallel, pi_section
+from controllers.grid.branches import Pi, current_shares, in_parallel, pi_section
 from scenarios.arrays import Bools, Complexes, Floats, Ints
+from scenarios.network.envelope import Envelope, rated_a
 from scenarios.network.topology import Topology
 from scenarios.settings.operation import Limits
 
@@ -25,11 +27,25 @@ class Circuit:
         self.topology, self.network, self.limits = topology, topology.network, limits
         self.node_count = topology.node_count
         self.link_count, self.head_count = len(topology.links), len(topology.infeeds)
-        self._sections = [pi_section(self.network, branch, limits) for branch in self.network.branches]
+        ratings = zip(self.network.branches, rated_a(self.network)[:, 0].tolist(), strict=True)
+        self._sections = [pi_section(self.network, *pair) for pair in ratings]
         self._set_edges()
         self._set_heads()
         self._set_shunts()
         self._set_zones()
+        self._set_limits(Envelope.of(self.network, limits))
+
+    def within(self, envelope: Envelope) -> "Circuit":
+        """A twin with other limits. It equals this one, so both share what is cached of their structure."""
+        twin = copy.copy(self)
+        twin._set_limits(envelope)
+        return twin
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Circuit) and other.z is self.z
+
+    def __hash__(self) -> int:
+        return id(self.z)
 
     def _set_edges(self) -> None:
         top = self.topology
@@ -48,16 +64,18 @@ class Circuit:
             else Pi()
             for group in self.members
         ]
-        z, y_from, y_to, gain, i_from, i_to = np.array(sections, dtype=complex).T.copy()
+        z, y_from, y_to, gain = np.array(sections, dtype=complex).T[:4].copy()
         self.z: Complexes = z
         self.y_from: Complexes = y_from
         self.y_to: Complexes = y_to
         self.gain: Floats = gain.real.copy()
-        self.l_max_from: Floats = i_from.real**2
-        self.l_max_to: Floats = i_to.real**2
-        peak = self.limits.vm_max_pu
-        self.l_max: Floats = np.minimum(i_from.real + abs(y_from) * peak, i_to.real + abs(y_to) * peak) ** 2
-        """What the limits at the two ends imply for the squared current in the series impedance."""
+        self.member: Ints = np.array([b for group in self.members for b in group], dtype=np.intp)
+        """The branches of all edges in one list."""
+        self.member_edge: Ints = np.repeat(np.arange(len(sections)), [len(group) for group in self.members])
+        shares = [s for group in self.members for s in current_shares([self._sections[b] for b in group])]
+        rated = np.array([(self._sections[b].i_from, self._sections[b].i_to) for b in self.member])
+        self.member_rating: Floats = rated.reshape(-1, 2) / np.array(shares)[:, None]
+        """Member x end: the edge's current at which the member carries its rated one."""
         self.ends: Ints = np.array(
             [top.ends[group[0]] if group else (0, 0) for group in self.members], dtype=np.intp
         )
@@ -68,12 +86,29 @@ class Circuit:
         self.head_v: Floats = np.array([source.vm_pu**2 for source in sources])
         self.head_s: Complexes = (self.y_from * self.gain)[self.heads].conj() * self.head_v
         """What a head's shunt takes directly from the source."""
-        self.head_min: Floats = np.array([(source.p_min_mw, source.q_min_mvar) for source in sources])
-        self.head_max: Floats = np.array([(source.p_max_mw, source.q_max_mvar) for source in sources])
-        self.v_min: Floats = np.full(self.node_count, self.limits.vm_min_pu**2)
-        self.v_max: Floats = np.full(self.node_count, self.limits.vm_max_pu**2)
+
+    def _set_limits(self, envelope: Envelope) -> None:
+        top, self.envelope = self.topology, envelope
+        self.v_min: Floats = np.zeros(self.node_count)
+        self.v_max: Floats = np.full(self.node_count, np.inf)
+        np.maximum.at(self.v_min, top.node, envelope.vm_min_pu**2)
+        np.minimum.at(self.v_max, top.node, envelope.vm_max_pu**2)
         held = [source.vm_pu**2 for source in self.network.sources]
-        self.v_min[self.topology.source_node] = self.v_max[self.topology.source_node] = held
+        self.v_min[top.source_node] = self.v_max[top.source_node] = held
+
+        current = np.full((len(self.members), 2), np.inf)
+        allowed = self.member_rating * envelope.loading_percent[self.member, None] / 100
+        np.minimum.at(current, self.member_edge, allowed)
+        i_from, i_to = current.T
+        self.l_max_from: Floats = i_from**2
+        self.l_max_to: Floats = i_to**2
+        peak = envelope.vm_max_pu.max()
+        self.l_max: Floats = np.minimum(i_from + abs(self.y_from) * peak, i_to + abs(self.y_to) * peak) ** 2
+        """What the limits at the two ends imply for the squared current in the series impedance."""
+
+        source = [infeed.source for infeed in top.infeeds]
+        self.head_min: Floats = envelope.exchange_min[source]
+        self.head_max: Floats = envelope.exchange_max[source]
 
     def _set_shunts(self) -> None:
         top = self.topology

@@ -48,8 +48,7 @@ def solve_state(circuit: Circuit, link_closed: Bools, demand: Complexes) -> Powe
     for edge, share in zip(forest.edge.tolist(), loading(circuit, forest, flow).tolist(), strict=True):
         for branch in circuit.members[edge]:
             percent[branch] = share
-    percent[: len(circuit.network.lines)] *= circuit.limits.line_loading_percent
-    percent[len(circuit.network.lines) :] *= circuit.limits.transformer_loading_percent
+    percent *= circuit.envelope.loading_percent
     return PowerFlow(
         converged=bool(flow.converged.all()),
         vm_pu=np.sqrt(v)[circuit.topology.node],

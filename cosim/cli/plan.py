@@ -85,10 +85,13 @@ def _switching(found: "Plan", network: "Network") -> list[dict[str, Any]]:
 
 def _schedule(found: "Plan", network: "Network") -> dict[str, Any]:
     """Each period's value by element, for the elements that move."""
-    from simulators.agent.checks import PLAN_ELEMENTS
+    from controllers.contract import PLAN_TABLES
 
     schedule: dict[str, Any] = {"start": found.start.isoformat(), "step_minutes": found.step_minutes}
-    for key, kind in PLAN_ELEMENTS.items():
+    for key, per in PLAN_TABLES.items():
+        if getattr(found, key) is None:
+            continue
+        kind = per.kind
         columns = zip(getattr(network, kind), getattr(found, key).T, strict=True)
         schedule[key] = {
             e.name: values.tolist() for e, values in columns if values.any() or kind == "switches"

@@ -16,7 +16,7 @@ from scenarios.clock import Clock
 from scenarios.errors import Finding, InputError
 from scenarios.scenario import Scenario, as_scenario
 from scenarios.settings.events import Event
-from simulators.agent.agent import setup_of
+from simulators.agent.briefing import setup_of
 from simulators.agent.checks import checked_command, checked_dispatch
 from simulators.field.field import Field
 from simulators.forecast.weather import Truth

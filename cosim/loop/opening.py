@@ -9,7 +9,7 @@ from controllers.optimiser.dispatch import SolverFailure
 from controllers.planning import plan_day
 from cosim.errors import RunError
 from scenarios.scenario import Scenario, as_scenario
-from simulators.agent.agent import setup_of
+from simulators.agent.briefing import setup_of
 from simulators.forecast.weather import Weather
 from simulators.grid.meters import first_measurement
 

@@ -11,7 +11,7 @@ from controllers.contract import Plan
 from cosim.server import schemas
 from cosim.server.guards import Json, new_app
 from cosim.server.runs import Runs
-from simulators.agent.agent import setup_of
+from simulators.agent.briefing import setup_of
 
 
 def api(runs: Runs) -> FastAPI:

@@ -1,12 +1,13 @@
 """Apply the `[network]` section of a scenario to a network."""
 
+import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import MISSING, fields, replace
 from typing import Any
 
 from scenarios.errors import Finding, InputError, suggest
-from scenarios.network.model import Generator, Load, Network, Storage, Svc, Switch
+from scenarios.network.model import Generator, Load, Network, Storage, Svc, Switch, TapChanger
 from scenarios.network.validity import KINDS, faults
 from scenarios.settings.network import NetworkSettings
 from scenarios.settings.section import Section
@@ -21,8 +22,9 @@ _ADDABLE: dict[str, type[Any]] = {
     "generators": Generator,
     "storages": Storage,
     "svcs": Svc,
+    "tap_changers": TapChanger,
 }
-_EDITABLE = ("switches", "lines", "transformers", "sources", "loads", "generators", "storages", "svcs")
+_EDITABLE = ("buses", "lines", "transformers", "sources", *_ADDABLE)
 
 
 def edit(network: Network, settings: NetworkSettings, locate: Locate) -> Network:
@@ -31,6 +33,7 @@ def edit(network: Network, settings: NetworkSettings, locate: Locate) -> Network
         kind: _edit_kind(kind, getattr(network, kind), getattr(settings, kind), locate, findings)
         for kind in _EDITABLE
     }
+    listed = {changer.name: changer.position for changer in network.tap_changers}
     network = replace(network, **changed)
     in_use = sorted({load.profile for load in network.loads})
     findings += [
@@ -43,7 +46,13 @@ def edit(network: Network, settings: NetworkSettings, locate: Locate) -> Network
         findings += faults(network, locate(), places)
     if findings:
         raise InputError(*findings)
-    return _scale(network, settings)
+    return _scale(_with_taps_moved(network, listed), settings)
+
+
+def _with_taps_moved(network: Network, listed: Mapping[str, int]) -> Network:
+    """A transformer's ratio follows its changer from the position that was `listed`, or from 0."""
+    before = tuple(replace(c, position=listed.get(c.name, 0)) for c in network.tap_changers)
+    return replace(network, tap_changers=before).at_taps(c.position for c in network.tap_changers)
 
 
 def _matching(pattern: str, names: list[str]) -> list[str]:
@@ -98,6 +107,15 @@ def _change(element: Any, entry: Section) -> Any:
         changes.setdefault("profile", DEFAULT_PROFILES[changes["kind"]])
     if "capacity_mw" in changes:
         changes["p_mw"] = min(element.p_mw, changes["capacity_mw"])
+    if isinstance(element, Storage):  # What the user sets comes before what the file states.
+        charge, discharge = (
+            changes.get(key, changes.get("power_mw", getattr(element, f"max_{key}")))
+            for key in ("charge_mw", "discharge_mw")
+        )
+        changes["power_mw"] = power = max(charge, discharge)
+        changes["charge_mw"], changes["discharge_mw"] = (
+            None if mw == power else mw for mw in (charge, discharge)
+        )
     return replace(element, **changes)
 
 
@@ -113,8 +131,10 @@ def _scale(network: Network, settings: NetworkSettings) -> Network:
             replace(load, p_mw=load.p_mw * factor, q_mvar=load.q_mvar * factor, shiftable_share=share)
         )
     scale = {"pv": settings.pv_scale, "wind": settings.wind_scale, "other": 1.0}
-    generators = tuple(
-        replace(unit, capacity_mw=unit.capacity_mw * scale[unit.kind], p_mw=unit.p_mw * scale[unit.kind])
-        for unit in network.generators
-    )
+    generators = tuple(_resized(unit, scale[unit.kind]) for unit in network.generators)
     return replace(network, loads=tuple(loads), generators=generators)
+
+
+def _resized(unit: Generator, factor: float) -> Generator:
+    sizes = {key: value for key, value in vars(unit).items() if key.endswith(("_mw", "_mvar"))}
+    return replace(unit, **{key: value * factor for key, value in sizes.items() if math.isfinite(value)})

@@ -5,17 +5,22 @@ in the project that runs over a kind of element follows the order of its tuple i
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
 
 @dataclass(frozen=True)
 class Bus:
+    """Without a band of its own, it has the scenario's."""
+
     name: str
     vn_kv: float
     x: float | None = None
     y: float | None = None
+    vm_min_pu: float | None = None
+    vm_max_pu: float | None = None
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,7 @@ class Line:
     max_i_a: float = math.inf
     b_us: float = 0.0
     g_us: float = 0.0
+    max_loading_percent: float | None = None
 
     @property
     def is_coupler(self) -> bool:
@@ -55,10 +61,11 @@ class Line:
 
 @dataclass(frozen=True)
 class Transformer:
-    """A two-winding transformer (T equivalent) at a fixed tap; `from_bus` is the high-voltage side.
+    """A two-winding transformer (T equivalent); `from_bus` is the high-voltage side.
 
-    `tap_hv` and `tap_lv` multiply the rated voltage of their winding. Transformers with the same
-    `substation` should share load evenly; those without one stay out of the balance index.
+    `tap_hv` and `tap_lv` multiply the rated voltage of their winding, with any tap changer at its listed
+    position. Transformers with the same `substation` should share load evenly; those without one stay out of
+    the balance index.
     """
 
     name: str
@@ -76,9 +83,43 @@ class Transformer:
     tap_lv: float = 1.0
     derating: float = 1.0
     substation: str | None = None
+    max_loading_percent: float | None = None
 
 
 Branch = Line | Transformer
+
+
+@dataclass(frozen=True)
+class TapChanger:
+    """An on-load tap changer, which has the name of its transformer.
+
+    Each position above the listed one adds `step_percent` of the rated voltage to the winding on its `side`.
+    With a dead band, a local regulator moves it one position whenever the voltage at `bus` (by default the
+    low-voltage one) has been outside for `delay_seconds`. If `commanded`, a controller's order comes first.
+    """
+
+    name: str
+    step_percent: float
+    position_min: int
+    position_max: int
+    position: int = 0
+    side: Literal["hv", "lv"] = "hv"
+    vm_min_pu: float | None = None
+    vm_max_pu: float | None = None
+    bus: str | None = None
+    delay_seconds: float = 30.0
+    commanded: bool = False
+
+    @property
+    def regulates(self) -> bool:
+        return self.vm_min_pu is not None and self.vm_max_pu is not None
+
+    def applied(self, unit: Transformer, position: float) -> Transformer:
+        """Its transformer with the tap at `position`."""
+        change = (position - self.position) * self.step_percent / 100
+        if self.side == "hv":
+            return replace(unit, tap_hv=unit.tap_hv + change)
+        return replace(unit, tap_lv=unit.tap_lv + change)
 
 
 @dataclass(frozen=True)
@@ -94,6 +135,7 @@ class Switch:
     closed: bool = True
     level: Literal[1, 2] | None = None
     end: Literal["from", "to"] | None = None
+    max_i_a: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -117,8 +159,9 @@ class Load:
 class Generator:
     """Its profile multiplies `capacity_mw` to give the available power; `p_mw` is for snapshots only.
 
-    It injects `q_per_p` Mvar for each MW. With `min_power_factor` below 1, Q can be set in addition,
-    within |Q| <= P tan(acos(min_power_factor)).
+    No more than `p_max_mw` is available, and curtailment stops at `p_min_mw`. It injects `q_per_p` Mvar for
+    each MW. With `min_power_factor` below 1, or both ends of a range of Q, more can be set, and those bound
+    the total. With `vm_pu` it takes no order for Q, and holds that voltage as far as they allow.
     """
 
     name: str
@@ -130,15 +173,39 @@ class Generator:
     q_per_p: float = 0.0
     min_power_factor: float = 1.0
     curtailable: bool = True
+    p_min_mw: float = 0.0
+    p_max_mw: float = math.inf
+    q_min_mvar: float = -math.inf
+    q_max_mvar: float = math.inf
+    vm_pu: float | None = None
 
     @property
     def q_range_per_p(self) -> float:
         return math.tan(math.acos(self.min_power_factor))
 
+    @property
+    def q_slopes(self) -> tuple[float, float]:
+        """The least and the most total Q for each MW of output; infinite where only the range of Q binds."""
+        if self.min_power_factor < 1:
+            return min(-self.q_range_per_p, self.q_per_p), max(self.q_range_per_p, self.q_per_p)
+        if self.vm_pu is not None or math.isfinite(self.q_max_mvar - self.q_min_mvar):
+            return -math.inf, math.inf
+        return self.q_per_p, self.q_per_p
+
+    def q_range(self, p_mw: float) -> tuple[float, float]:
+        """The least and the most total Q at an output."""
+        low, high = sorted(slope if math.isinf(slope) else slope * p_mw for slope in self.q_slopes)
+        return min(max(low, self.q_min_mvar), self.q_max_mvar), max(
+            min(high, self.q_max_mvar), self.q_min_mvar
+        )
+
 
 @dataclass(frozen=True)
 class Storage:
-    """A battery without reactive power. Positive power is charging; `p_mw` is for snapshots only."""
+    """A battery without reactive power. Positive power is charging; `p_mw` is for snapshots only.
+
+    `power_mw` is its limit in both directions, unless `charge_mw` or `discharge_mw` is lower.
+    """
 
     name: str
     bus: str
@@ -151,6 +218,16 @@ class Storage:
     discharge_efficiency: float = 0.95
     self_discharge_per_hour: float = 0.0
     p_mw: float = 0.0
+    charge_mw: float | None = None
+    discharge_mw: float | None = None
+
+    @property
+    def max_charge_mw(self) -> float:
+        return self.power_mw if self.charge_mw is None else min(self.charge_mw, self.power_mw)
+
+    @property
+    def max_discharge_mw(self) -> float:
+        return self.power_mw if self.discharge_mw is None else min(self.discharge_mw, self.power_mw)
 
 
 @dataclass(frozen=True)
@@ -186,6 +263,19 @@ class Network:
     storages: tuple[Storage, ...] = ()
     svcs: tuple[Svc, ...] = ()
     shunts: tuple[Shunt, ...] = ()
+    tap_changers: tuple[TapChanger, ...] = ()
+
+    def at_taps(self, positions: Iterable[float]) -> "Network":
+        """The same network, listed with its tap changers at these positions."""
+        moves = {c.name: (c, round(at)) for c, at in zip(self.tap_changers, positions, strict=True)}
+        if all(changer.position == at for changer, at in moves.values()):
+            return self
+        units = (
+            moves[unit.name][0].applied(unit, moves[unit.name][1]) if unit.name in moves else unit
+            for unit in self.transformers
+        )
+        changers = tuple(replace(changer, position=at) for changer, at in moves.values())
+        return replace(self, transformers=tuple(units), tap_changers=changers)
 
     @cached_property
     def branches(self) -> tuple[Branch, ...]:

@@ -9,7 +9,8 @@ from scenarios.errors import Finding, InputError
 from scenarios.network.model import Network
 
 FORMAT = "mpc-cosim network"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 1 lacks some fields, whose defaults say what it meant."""
 
 
 def network_to_json(network: Network) -> str:
@@ -47,8 +48,8 @@ def network_from_document(document: Any, place: str) -> Network:
         raise InputError(
             Finding(place, "This is not a network that cosim wrote", "Use a run's network.json.")
         )
-    if (version := document.get("format_version")) != FORMAT_VERSION:
-        message = f"The format_version is {version}, and this cosim reads {FORMAT_VERSION}"
+    if (version := document.get("format_version")) not in range(1, FORMAT_VERSION + 1):
+        message = f"The format_version is {version}, and this cosim reads up to {FORMAT_VERSION}"
         raise InputError(Finding(place, message, "Upgrade mpc-cosim."))
     content = {key: value for key, value in document.items() if key not in ("format", "format_version")}
     try:

@@ -7,7 +7,18 @@ from itertools import islice
 from typing import Any
 
 from scenarios.errors import Finding, InputError, suggest
-from scenarios.network.model import Line, Network, Source, Storage, Svc, Switch, Transformer
+from scenarios.network.model import (
+    Bus,
+    Generator,
+    Line,
+    Network,
+    Source,
+    Storage,
+    Svc,
+    Switch,
+    TapChanger,
+    Transformer,
+)
 from scenarios.readers.limits import MAX_BUSES, check_limit
 
 KINDS = {
@@ -21,6 +32,7 @@ KINDS = {
     "storages": "storage",
     "svcs": "SVC",
     "shunts": "shunt",
+    "tap_changers": "tap changer",
 }
 """The tuples of `Network`, and what one of their elements is called."""
 
@@ -30,7 +42,8 @@ Places = Mapping[tuple[str, str], str]
 MAX_FINDINGS = 200
 LARGEST = 1e12
 SMALLEST = 1e-9
-_SOURCE_LIMITS = {
+_UNLIMITED = {
+    "max_i_a": math.inf,
     "p_min_mw": -math.inf,
     "p_max_mw": math.inf,
     "q_min_mvar": -math.inf,
@@ -39,12 +52,25 @@ _SOURCE_LIMITS = {
 _POSITIVE = {
     *("vn_kv", "vm_pu", "max_i_a", "sn_mva", "vn_hv_kv", "vn_lv_kv", "vk_percent", "tap_hv", "tap_lv"),
     *("derating", "energy_mwh", "min_power_factor", "charge_efficiency", "discharge_efficiency"),
+    *("vm_min_pu", "vm_max_pu", "max_loading_percent"),
 }
 _SHARES = {
     *("shiftable_share", "sheddable_share", "min_power_factor", "soc_min", "soc_max", "soc_start"),
     *("charge_efficiency", "discharge_efficiency", "self_discharge_per_hour"),
 }
-_NOT_NEGATIVE = {"r_ohm", "g_us", "vkr_percent", "pfe_kw", "i0_percent", "capacity_mw", "power_mw", *_SHARES}
+_NOT_NEGATIVE = {
+    "r_ohm",
+    "g_us",
+    "vkr_percent",
+    "pfe_kw",
+    "i0_percent",
+    "capacity_mw",
+    "power_mw",
+    "charge_mw",
+    "discharge_mw",
+    "delay_seconds",
+    *_SHARES,
+}
 _MOST_BUSES_SEARCHED = 2000
 _SAME_LEVEL = 1.15
 """The ratio of nominal voltages up to which two buses are of one level, as 20 and 22 kV are."""
@@ -90,9 +116,7 @@ def _values(element: Any) -> Iterator[tuple[str, str]]:
     for key, value in vars(element).items():
         if not isinstance(value, float | int) or isinstance(value, bool):
             continue
-        if (key == "max_i_a" and value == math.inf) or (
-            isinstance(element, Source) and value == _SOURCE_LIMITS.get(key)
-        ):
+        if value == _UNLIMITED.get(key) and not isinstance(element, Svc):
             continue
         if value != value:
             yield f"has no number for {key} (NaN)", "Fill it in."
@@ -105,13 +129,26 @@ def _values(element: Any) -> Iterator[tuple[str, str]]:
         elif key in _SHARES and value > 1:
             yield f"has {key} = {value:g}", "It must be at most 1."
     for low, high in _ordered_keys(element):
-        if (a := getattr(element, low)) > (b := getattr(element, high)):
+        a, b = getattr(element, low), getattr(element, high)
+        if a is not None and b is not None and a > b:
             yield f"has {low} = {a:g} above {high} = {b:g}", "Correct one of them."
+    if isinstance(element, TapChanger):
+        if (element.vm_min_pu is None) != (element.vm_max_pu is None):
+            yield "has only one edge of its dead band", "Give both vm_min_pu and vm_max_pu."
+        if not 0 < abs(element.step_percent) * max(element.position_max - element.position_min, 1) < 80:
+            yield (
+                f"has step_percent = {element.step_percent:g}",
+                "Its whole range must be above 0 and below 80 %.",
+            )
 
 
 def _ordered_keys(element: Any) -> tuple[tuple[str, str], ...]:
     match element:
-        case Source():
+        case Bus():
+            return (("vm_min_pu", "vm_max_pu"),)
+        case TapChanger():
+            return ("position_min", "position"), ("position", "position_max"), ("vm_min_pu", "vm_max_pu")
+        case Source() | Generator():
             return ("p_min_mw", "p_max_mw"), ("q_min_mvar", "q_max_mvar")
         case Svc():
             return (("q_min_mvar", "q_max_mvar"),)
@@ -125,7 +162,10 @@ def _ordered_keys(element: Any) -> tuple[tuple[str, str], ...]:
 def _references(network: Network, element: Any) -> Iterator[tuple[str, str]]:
     if isinstance(element, Switch) and element.branch not in network.branch_index:
         yield f"is in the unknown branch '{element.branch}'", "Name a line or a transformer."
-    named = [bus for key, bus in vars(element).items() if key.endswith("bus")]
+    if isinstance(element, TapChanger) and network.branch_index.get(element.name, -1) < len(network.lines):
+        names = (unit.name for unit in network.transformers)
+        yield "does not have the name of a transformer", suggest(element.name, names)
+    named = [bus for key, bus in vars(element).items() if key.endswith("bus") and bus is not None]
     unknown = [bus for bus in named if bus not in network.bus_index]
     for bus in unknown:
         yield (

@@ -5,8 +5,10 @@ from pydantic import Field
 from scenarios.settings.events import Event
 from scenarios.settings.field import FieldEquipment
 from scenarios.settings.forecast import ForecastErrors
+from scenarios.settings.knowledge import Mismatch, Telemetry
 from scenarios.settings.network import NetworkSettings
 from scenarios.settings.operation import Control, Costs, Limits, Solver
+from scenarios.settings.prices import PriceSettings
 from scenarios.settings.profiles import Profile
 from scenarios.settings.requirements import Exercise, ViolationPrices
 from scenarios.settings.section import Section
@@ -31,10 +33,13 @@ class Settings(Section):
     site: Site = Site()
     limits: Limits = Limits()
     costs: Costs = Costs()
+    prices: PriceSettings = PriceSettings()
     control: Control = Control()
     solver: Solver = Solver()
     profiles: dict[str, Profile] = Field(default_factory=dict)
     forecast: ForecastErrors = ForecastErrors()
+    mismatch: Mismatch = Mismatch()
+    telemetry: Telemetry = Telemetry()
     field: FieldEquipment = FieldEquipment()
     events: tuple[Event, ...] = ()
     score: ViolationPrices = ViolationPrices()

@@ -16,6 +16,15 @@ LEVEL_NAMES: dict[str, Literal[1, 2, "fixed"]] = {
 }
 
 
+class BusSettings(Section):
+    """A bus."""
+
+    vm_min_pu: float | None = Field(None, gt=0, lt=2)
+    """Lowest voltage, pu."""
+    vm_max_pu: float | None = Field(None, gt=0, lt=2)
+    """Highest voltage, pu."""
+
+
 class SwitchSettings(Section):
     """A switch. A new name adds one, and needs `branch`."""
 
@@ -26,6 +35,8 @@ class SwitchSettings(Section):
     new switch has level 2."""
     closed: bool | None = None
     """Its normal state, in which a run starts."""
+    max_i_a: float | None = Field(None, gt=0)
+    """Rated current, A. It limits the current in its branch."""
 
     @field_validator("level", mode="before")
     @classmethod
@@ -38,6 +49,8 @@ class LineSettings(Section):
 
     max_i_a: float | None = Field(None, gt=0)
     """Rated current, A."""
+    max_loading_percent: float | None = Field(None, gt=0)
+    """Highest current, % of its rating."""
 
 
 class TransformerSettings(Section):
@@ -51,6 +64,33 @@ class TransformerSettings(Section):
     """Multiplies the rated voltage of the low-voltage winding."""
     substation: str | None = None
     """The group within which it should share load evenly; "" leaves it out of the balance index."""
+    max_loading_percent: float | None = Field(None, gt=0)
+    """Highest current, % of its rated current."""
+
+
+class TapChangerSettings(Section):
+    """An on-load tap changer, by the name of its transformer. A new one needs the first three keys."""
+
+    step_percent: float | None = Field(None, ge=-20, le=20)
+    """What each position adds to the winding's voltage, % of the rated one."""
+    position_min: int | None = Field(None, ge=-200, le=200)
+    """Lowest position."""
+    position_max: int | None = Field(None, ge=-200, le=200)
+    """Highest position."""
+    position: int | None = Field(None, ge=-200, le=200)
+    """The position at which a run starts. For a new changer, 0 is the transformer's listed ratio."""
+    side: Literal["hv", "lv"] | None = None
+    """The winding that it acts on; hv for a new one."""
+    vm_min_pu: float | None = Field(None, gt=0, lt=2)
+    """Lower edge of a local regulator's dead band, pu. Without a dead band there is no regulator."""
+    vm_max_pu: float | None = Field(None, gt=0, lt=2)
+    """Upper edge of that dead band, pu."""
+    bus: str | None = None
+    """The bus whose voltage is regulated. If absent, the transformer's low-voltage bus."""
+    delay_seconds: float | None = Field(None, ge=0, le=86_400)
+    """How long the voltage must be outside the dead band for each move; 30 unless given."""
+    commanded: bool | None = None
+    """Whether a controller may set the position. Its order comes before the regulator."""
 
 
 class SourceSettings(Section):
@@ -99,9 +139,19 @@ class GeneratorSettings(Section):
     q_per_p: float | None = None
     """Reactive power injected with each MW, Mvar."""
     min_power_factor: float | None = Field(None, gt=0, le=1)
-    """Below 1, the controller may set reactive power down to this power factor."""
+    """Below 1, the controller may set reactive power, as long as the total keeps this power factor."""
     curtailable: bool | None = None
     """Whether the controller may reduce its output."""
+    p_min_mw: float | None = Field(None, ge=0)
+    """The output below which it cannot be curtailed, MW."""
+    p_max_mw: float | None = Field(None, ge=0)
+    """The most that it ever has available, MW."""
+    q_min_mvar: float | None = None
+    """Lowest total reactive power, Mvar. With both ends of the range given, the controller may set it."""
+    q_max_mvar: float | None = None
+    """Highest total reactive power, Mvar."""
+    vm_pu: float | None = Field(None, ge=0.5, le=1.5)
+    """The voltage that it holds by itself, as far as its reactive power reaches, pu."""
 
 
 class StorageSettings(Section):
@@ -111,6 +161,10 @@ class StorageSettings(Section):
     """The bus that it is connected to."""
     power_mw: float | None = Field(None, ge=0)
     """Highest charging and discharging power, MW."""
+    charge_mw: float | None = Field(None, ge=0)
+    """Highest charging power, where that differs, MW."""
+    discharge_mw: float | None = Field(None, ge=0)
+    """Highest discharging power, where that differs, MW."""
     energy_mwh: float | None = Field(None, gt=0)
     """Capacity, MWh."""
     soc_min: float | None = Field(None, ge=0, le=1)
@@ -148,6 +202,8 @@ class NetworkSettings(Section):
     full_generation: bool = False
     """Whether the PV and wind plants of a pandapower net have their whole `p_mw` as capacity (`sn_mva` where
     that is 0), whatever their `scaling`."""
+    keep_limits: bool = False
+    """Whether the limits that the network states for its elements hold even where `[limits]` sets the key."""
     load_scale: float = Field(1.0, ge=0, le=1000)
     """Multiplies P and Q of every load that has P, after all other changes."""
     pv_scale: float = Field(1.0, ge=0, le=1000)
@@ -157,9 +213,11 @@ class NetworkSettings(Section):
     shiftable_shares: dict[str, float] = Field(default_factory=dict)
     """The `shiftable_share` of all loads with a profile, by its name: `{ industrial = 0.3 }`. A share set
     for a load by its exact name comes first."""
+    buses: dict[str, BusSettings] = Field(default_factory=dict)
     switches: dict[str, SwitchSettings] = Field(default_factory=dict)
     lines: dict[str, LineSettings] = Field(default_factory=dict)
     transformers: dict[str, TransformerSettings] = Field(default_factory=dict)
+    tap_changers: dict[str, TapChangerSettings] = Field(default_factory=dict)
     sources: dict[str, SourceSettings] = Field(default_factory=dict)
     loads: dict[str, LoadSettings] = Field(default_factory=dict)
     generators: dict[str, GeneratorSettings] = Field(default_factory=dict)

@@ -8,7 +8,8 @@ from scenarios.settings.section import Section
 
 
 class Limits(Section):
-    """Operating limits. Source buses are exempt from the voltage band."""
+    """Operating limits. A key that is set holds for every element; otherwise a limit that the network's file
+    states comes before the default. Source buses are exempt from the voltage band."""
 
     vm_min_pu: float = Field(0.93, gt=0, lt=2)
     """Lowest voltage, pu."""
@@ -45,6 +46,8 @@ class Costs(Section):
     """Demand response, per MWh moved (half the sum of the absolute shifts)."""
     switch_operation: float = Field(5.0, ge=0)
     """One opening or one closing of a switch."""
+    tap_operation: float = Field(1.0, ge=0)
+    """One move of a tap changer by one position."""
 
     @property
     def import_per_mwh(self) -> float:
@@ -58,7 +61,7 @@ class Control(Section):
     """A built-in controller's name, or `path/to/file.py:Class`."""
     switch_budget: int | None = Field(None, ge=0)
     """Most switch operations in a day; no limit if absent."""
-    balance_weight: float = Field(400.0, ge=0)
+    balance_weight: float = Field(0.0, ge=0)
     """Price of one unit of the transformer balance index (summed per quarter-hour). It steers decisions and
     is not part of the total cost."""
     balance_in_plan: bool = True

@@ -7,6 +7,7 @@ from controllers.registry import BUILT_IN, controller_class
 from scenarios.clock import Clock
 from scenarios.errors import Finding, InputError
 from scenarios.scenario import Scenario
+from simulators.agent.briefing import setup_of
 from simulators.agent.checks import checked_command
 from simulators.agent.hosting import Answer, Factory, Host, LocalHost, Stage, describe
 from simulators.agent.process import ProcessHost
@@ -19,12 +20,6 @@ FALLBACK = "fallback"
 FILE_STEP_SECONDS = 30.0
 FILE_PLAN_SECONDS = 600.0
 SHORTEST_PACED_SECONDS = 1.0
-
-
-def setup_of(scenario: Scenario) -> Setup:
-    given = scenario.settings
-    minutes = given.time.control_step_minutes
-    return Setup(scenario.network, given.limits, given.costs, given.control, given.solver, minutes)
 
 
 def controller_name(controller: ControllerLike) -> str:

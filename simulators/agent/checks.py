@@ -2,38 +2,20 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from datetime import datetime
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from controllers.contract import Certificate, Command, Plan
+from controllers.contract import PLAN_TABLES, SET_POINTS, Certificate, Command, Plan
+from controllers.setpoints import SetPoint
 from scenarios.errors import Finding, InputError, suggest
 from scenarios.network.model import Network
 from scenarios.settings.events import check_events
 from simulators.messages import Dispatch, from_json, to_json
 
-COMMAND_ELEMENTS = {
-    "switches": "switches",
-    "storage_mw": "storages",
-    "demand_shift_mw": "loads",
-    "shed_share": "loads",
-    "generation_limit_mw": "generators",
-    "generator_q_mvar": "generators",
-    "svc_q_mvar": "svcs",
-}
-PLAN_ELEMENTS = {
-    "switch_closed": "switches",
-    "storage_mw": "storages",
-    "storage_mwh": "storages",
-    "demand_shift_mw": "loads",
-    "shed_mw": "loads",
-    "curtailed_mw": "generators",
-    "generator_q_mvar": "generators",
-    "svc_q_mvar": "svcs",
-}
 _MOST_FINDINGS = 20
 
 
@@ -49,21 +31,20 @@ def checked_command(command: object, network: Network) -> Command:
     if not isinstance(command, Command):
         raise InputError(Finding("", f"{_shown(command)} is not a Command", "Return cosim.Command(...)."))
     findings, parts = [], {}
-    for item in fields(Command):
-        key, values = item.name, getattr(command, item.name)
+    for key, point in SET_POINTS.items():
+        values = getattr(command, key)
         if not isinstance(values, Mapping):
             findings.append(Finding(key, f"{_shown(values)} is not a mapping of names to values"))
             continue
-        part, kind = dict[str, Any](), COMMAND_ELEMENTS[key]
-        names = dict.fromkeys(element.name for element in getattr(network, kind)) if values else {}
+        part, names = dict[str, Any](), dict.fromkeys(point.names(network) if values else ())
         for name, value in values.items():
             if len(findings) >= _MOST_FINDINGS:
                 break
             if name not in names:
-                message = f"{_shown(name)} is not among the network's {kind}"
+                message = f"{_shown(name)} is not among the network's {point.kind}"
                 findings.append(Finding(key, message, suggest(str(name)[:200], names)))
-            elif (plain := _plain(key, value)) is None:
-                wanted = "True or False" if key == "switches" else "a finite number"
+            elif (plain := _plain(point, value)) is None:
+                wanted = "True or False" if point.values == "flag" else "a finite number"
                 findings.append(Finding(f"{key}[{name!r}]", f"{_shown(value)} is not {wanted}"))
             else:
                 part[str(name)] = plain
@@ -73,19 +54,20 @@ def checked_command(command: object, network: Network) -> Command:
     return Command(**parts)
 
 
-def _plain(key: str, value: object) -> bool | float | None:
+def _plain(point: SetPoint, value: object) -> bool | float | None:
     if isinstance(value, np.ndarray) and value.size == 1:  # as a solver or a neural network returns it
         value = value.item()
     if not isinstance(value, Real | np.bool_):
         return None
-    if key == "switches":
+    if point.values == "flag":
         return bool(value) if value in (0, 1) else None
     try:
         number = float(value)
     except OverflowError:
         return None
-    unlimited = key == "generation_limit_mw" and number == math.inf
-    return number if math.isfinite(number) or unlimited else None
+    if not math.isfinite(number):
+        return number if number == point.idle else None
+    return float(round(number)) if point.values == "whole" else number
 
 
 def checked_plan(plan: object, network: Network) -> Plan | None:
@@ -100,7 +82,8 @@ def checked_plan(plan: object, network: Network) -> Plan | None:
     if not isinstance(plan.step_minutes, Integral) or not 0 < int(plan.step_minutes) <= 1500:
         findings.append(Finding("step_minutes", "This is not a whole number from 1 to 1500"))
     arrays: dict[str, Any] = {}
-    for key, kind in PLAN_ELEMENTS.items():
+    for key, per in PLAN_TABLES.items():
+        kind = per.kind
         if getattr(plan, key) is None and key != "switch_closed":
             continue
         array, count = _table(getattr(plan, key)), len(getattr(network, kind))

@@ -9,6 +9,7 @@ import numpy as np
 from controllers.contract import QUANTILE_LEVELS, Forecast
 from scenarios.arrays import Floats, Ints, read_only
 from scenarios.clock import Clock
+from scenarios.prices import Tariff
 from scenarios.scenario import Scenario
 from scenarios.settings.forecast import Kind
 from simulators.forecast.group import Group, Outlook, Window
@@ -29,6 +30,7 @@ class Weather:
 
     def __init__(self, scenario: Scenario, perfect: bool = False) -> None:
         self.clock = Clock(scenario.settings.time)
+        self._tariff = Tariff(scenario)
         self._stale = scenario.settings.forecast.stale
         loads, generators = scenario.network.loads, scenario.network.generators
         members: dict[tuple[str, Kind], list[int]] = {}
@@ -68,7 +70,7 @@ class Weather:
 
     def _issue_day_ahead(self, step: int) -> Forecast:
         clock = self.clock
-        window = Window(clock.minute(step), clock.settings.plan_step_minutes, clock.plan_periods(step))
+        window = Window(clock.minute(step), clock.plan_minutes(step), clock.plan_periods(step))
         return self._assemble(window, lambda group: group.day_ahead(window))
 
     def _assemble(self, window: Window, outlook_of: Callable[[Group], Outlook]) -> Forecast:
@@ -85,6 +87,7 @@ class Weather:
             *self._in_mw(p, q),
             load_quantiles_mw=quantiles_mw[..., : self._loads],
             generation_quantiles_mw=quantiles_mw[..., self._loads :],
+            **self._tariff.over(window.start, window.step, window.periods)._asdict(),
         )
 
     def _in_mw(self, p: Floats, q: Floats) -> tuple[Floats, Floats, Floats]:
