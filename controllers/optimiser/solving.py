@@ -4,7 +4,7 @@ from controllers.contract import Certificate
 from controllers.optimiser.decomposition import Deadline, Found, search
 from controllers.optimiser.monolithic import solve_whole
 from controllers.optimiser.problem import Problem
-from controllers.optimiser.proof.branching import Proof
+from controllers.optimiser.proof.branching import Proof, relative_gap
 from controllers.optimiser.proof.lagrangian import prove_by_prices
 from controllers.optimiser.proof.relaxation import prove_by_relaxation, quick_bound
 from controllers.optimiser.schedule import Schedule
@@ -61,7 +61,7 @@ def _certificate(problem: Problem, found: Found, solver: Solver, deadline: Deadl
     schedule, objective = found.schedule, found.schedule.objective
     # No cost is negative, and a bound can pass the objective only by the solvers' tolerances.
     bound = min(max(found.bound, problem.dead_cost), objective)
-    gap = (objective - bound) / objective if objective > 0 else 0.0
+    gap = relative_gap(objective, bound)
     violations = [
         f"in period {period + 1} of {problem.periods}, {text}"
         for period, text in schedule.outcome.violations()

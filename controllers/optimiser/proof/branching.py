@@ -21,6 +21,16 @@ _BRIEF_WORK = 8_000
 _PRECISION = 2e-6
 
 
+def lowered(objective: float, gap: float) -> float:
+    """The bound that proves `gap`. Prices can make an objective negative."""
+    return objective * (1 - gap if objective > 0 else 1 + gap)
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    """As a share of the objective's size. An objective of zero has none, so its gap is all or nothing."""
+    return (objective - bound) / abs(objective) if objective else float(bound < -1e-9)
+
+
 class Proof:
     """The best schedule so far, and the least bound of everything that has been ruled out."""
 
@@ -38,7 +48,7 @@ class Proof:
     @property
     def cutoff(self) -> float:
         """Nothing at or above this needs to be looked at."""
-        return min(self.best.objective * (1 - self.gap), self._provable * (1 - self.gap / 10)) + 1e-12
+        return min(lowered(self.best.objective, self.gap), lowered(self._provable, self.gap / 10)) + 1e-12
 
     @property
     def exhausted(self) -> bool:
