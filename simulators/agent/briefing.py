@@ -1,23 +1,43 @@
 """What a controller is told before the run."""
 
+import math
+from dataclasses import replace
+
 from controllers.contract import Setup
 from scenarios.clock import Clock
+from scenarios.network.model import Network
 from scenarios.scenario import Scenario
 from scenarios.settings.forecast import KINDS
+from scenarios.settings.knowledge import Mismatch, Telemetry
+from simulators.streams import stream
 
 
 def setup_of(scenario: Scenario, perfect: bool = False) -> Setup:
     """With `perfect` it is the truth, as the oracle gets it."""
     given = scenario.settings
     return Setup(
-        scenario.network,
+        scenario.network if perfect else told_network(scenario.network, given.mismatch, given.seed),
         given.limits,
         given.costs,
         given.control,
         given.solver,
         given.time.control_step_minutes,
-        given.telemetry,
+        Telemetry() if perfect else given.telemetry,
         given.time.plant_step_minutes,
         Clock(given.time).end,
         {kind: given.forecast.statistics(kind).site_correlation for kind in KINDS},
     )
+
+
+def told_network(network: Network, mismatch: Mismatch, seed: int) -> Network:
+    """Each line's R and X times one factor: the scale, and a log-normal error of mean 1 that is its own."""
+    if mismatch.impedance_scale == 1 and not mismatch.impedance_spread:
+        return network
+    size, lines = math.sqrt(math.log1p(mismatch.impedance_spread**2)), []
+    for line in network.lines:
+        error = (
+            stream(seed, "mismatch", "impedance", line.name).lognormal(-(size**2) / 2, size) if size else 1
+        )
+        factor = mismatch.impedance_scale * error
+        lines.append(replace(line, r_ohm=factor * line.r_ohm, x_ohm=factor * line.x_ohm))
+    return replace(network, lines=tuple(lines))

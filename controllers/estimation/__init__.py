@@ -1,0 +1,1 @@
+"""State estimation: what the readings and the forecasts together say about the network."""

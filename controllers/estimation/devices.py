@@ -1,0 +1,162 @@
+"""What the devices take from their buses, given the unknowns and the set-points."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from controllers.contract import Command
+from controllers.estimation.layout import Unknown, unknowns_of
+from controllers.estimation.wiring import Holding
+from scenarios.arrays import Bools, Complexes, Floats, Ints
+from scenarios.network.model import Network
+
+_NUDGE_MW = 1e-7
+
+
+class _Kind:
+    """The elements of one kind, as arrays."""
+
+    def __init__(self, network: Network, elements: Sequence[Any]) -> None:
+        self._elements, self._index = elements, {item.name: i for i, item in enumerate(elements)}
+        self.bus: Ints = np.array([network.bus_index[item.bus] for item in elements], dtype=np.intp)
+        self._columns: dict[str, Floats] = {}
+
+    def __getitem__(self, attribute: str) -> Floats:
+        if attribute not in self._columns:
+            self._columns[attribute] = np.array([getattr(e, attribute) for e in self._elements], dtype=float)
+        return self._columns[attribute]
+
+    def spread(self, values: Mapping[str, float], otherwise: float = 0.0) -> Floats:
+        array = np.full(len(self.bus), otherwise)
+        array[[self._index[name] for name in values]] = list(values.values())
+        return array
+
+    def without(self, names: frozenset[str]) -> Bools:
+        kept = np.ones(len(self.bus), dtype=bool)
+        kept[[self._index[name] for name in names if name in self._index]] = False
+        return kept
+
+
+class Fleet:
+    """A network's devices."""
+
+    def __init__(self, network: Network) -> None:
+        self.network, self.unknowns = network, unknowns_of(network)
+        self.loads, self.generators, self.storages, self.svcs = (
+            _Kind(network, kind)
+            for kind in (network.loads, network.generators, network.storages, network.svcs)
+        )
+        kinds = self.loads, self.generators, self.loads, self.generators, self.storages, self.svcs
+        self.bus: Ints = np.concatenate([kind.bus for kind in kinds])
+        """The bus of each unknown that belongs to a device. Those come first."""
+        self.holds: Bools = np.isfinite(self.generators["vm_pu"])
+        self.weather: dict[str, Bools] = {
+            kind: np.array([unit.kind == kind for unit in network.generators], dtype=bool)
+            for kind in ("pv", "wind", "other")
+        }
+        """The generators of each kind."""
+        sizes = abs(np.append(self.loads["p_mw"], self.generators["capacity_mw"]))
+        self.small_mw = float(np.quantile(sizes[sizes > 0], 0.25)) if sizes.any() else 0.01
+
+    def q_range(self, output_mw: Floats) -> tuple[Floats, Floats]:
+        """`Generator.q_range`, for all of them."""
+        units = self.generators
+        slopes = units["q_slopes"].reshape(-1, 2).T
+        ends = np.sort(slopes * np.where(np.isinf(slopes), 1, output_mw), axis=0)
+        low, high = ends.clip(units["q_min_mvar"], units["q_max_mvar"])
+        return low, high
+
+    def under(
+        self, command: Command, unavailable: frozenset[str], live: Bools, p_mw: Floats, q_mvar: Floats
+    ) -> "Devices":
+        """`p_mw` and `q_mvar` are the loads' forecast, which gives their power factor."""
+        loads, units, storages, svcs = self.loads, self.generators, self.storages, self.svcs
+        limit = np.maximum(units.spread(command.generation_limit_mw, np.inf), units["p_min_mw"])
+        storage = storages.spread(command.storage_mw).clip(
+            -storages["max_discharge_mw"], storages["max_charge_mw"]
+        )
+        return Devices(
+            self,
+            supplied=live[loads.bus],
+            shed=loads.spread(command.shed_share).clip(0, loads["sheddable_share"]),
+            shift_mw=loads.spread(command.demand_shift_mw),
+            q_per_p=np.divide(q_mvar, p_mw, out=np.zeros(len(p_mw)), where=p_mw != 0),
+            idle_q_mvar=q_mvar * (p_mw == 0),
+            running=live[units.bus] & units.without(unavailable),
+            limit_mw=np.where(units["curtailable"], limit, np.inf),
+            asked_q_mvar=units.spread(command.generator_q_mvar),
+            storage_mw=storage * live[storages.bus] * storages.without(unavailable),
+            svc_q_mvar=svcs.spread(command.svc_q_mvar).clip(svcs["q_min_mvar"], svcs["q_max_mvar"]),
+        )
+
+
+@dataclass(frozen=True)
+class Devices:
+    """The devices under the set-points of one moment."""
+
+    fleet: Fleet
+    supplied: Bools
+    shed: Floats
+    shift_mw: Floats
+    q_per_p: Floats
+    idle_q_mvar: Floats
+    """The Q of loads that have no P."""
+    running: Bools
+    limit_mw: Floats
+    asked_q_mvar: Floats
+    storage_mw: Floats
+    svc_q_mvar: Floats
+
+    def served(self, demand_mw: Floats) -> Complexes:
+        kept, drawn = 1 - self.shed * (demand_mw >= 0), np.maximum(demand_mw, 0)
+        room = self.fleet.loads["shiftable_share"] * drawn
+        p = kept * demand_mw + self.shift_mw.clip(-np.minimum(room, kept * drawn), room)
+        return np.asarray(self.supplied * (p + 1j * kept * (self.q_per_p * demand_mw + self.idle_q_mvar)))
+
+    def served_slope(self, demand_mw: Floats) -> Complexes:
+        return (self.served(demand_mw + _NUDGE_MW) - self.served(demand_mw)) / _NUDGE_MW
+
+    def wanted(self, served_mw: Floats, guess_mw: Floats) -> Floats:
+        """The demand behind what was served. It stays at the guess where that does not tell."""
+        demand = guess_mw
+        for _ in range(3):  # The clipped shift gives `served` a kink or two.
+            slope, lacking = self.served_slope(demand).real, served_mw - self.served(demand).real
+            telling = np.isfinite(lacking) & (slope > 1e-3)
+            demand = demand + np.divide(lacking, slope, out=np.zeros(len(slope)), where=telling)
+            if not self.shift_mw.any():
+                break
+        return demand
+
+    def fed(self, output_mw: Floats) -> Complexes:
+        """Without the Q of those that hold a voltage."""
+        fleet = self.fleet
+        q = (fleet.generators["q_per_p"] * output_mw + self.asked_q_mvar).clip(*fleet.q_range(output_mw))
+        return np.asarray(self.running * (output_mw + 1j * q * ~fleet.holds))
+
+    def taken(self, x: Floats) -> Complexes:
+        """The power that goes with each of `Fleet.bus`."""
+        part = self.fleet.unknowns
+        return np.concatenate(
+            [
+                self.served(x[part[Unknown.DEMAND]]),
+                -self.fed(x[part[Unknown.OUTPUT]]),
+                1j * x[part[Unknown.LOAD_Q]],
+                -1j * x[part[Unknown.GENERATOR_Q]],
+                self.storage_mw + x[part[Unknown.STORAGE]],
+                -1j * (self.svc_q_mvar + x[part[Unknown.SVC_Q]]),
+            ]
+        )
+
+    def holding(self, output_mw: Floats) -> Holding:
+        units, chosen = self.fleet.generators, self.fleet.holds & self.running
+        if not chosen.any():
+            return Holding(units.bus[:0], *np.zeros((3, 0)))
+        bus, first, group = np.unique(units.bus[chosen], return_index=True, return_inverse=True)
+        low, high = (np.bincount(group, end[chosen]) for end in self.fleet.q_range(output_mw))
+        return Holding(bus, units["vm_pu"][chosen][first], low, high)
+
+    def slopes(self, x: Floats, taken: Complexes) -> Complexes:
+        """The derivative of each entry of `taken` by its own unknown."""
+        return (self.taken(x + _NUDGE_MW) - taken) / _NUDGE_MW

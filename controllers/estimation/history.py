@@ -1,0 +1,80 @@
+"""The last few control steps, so that a late reading meets the forecast and set-points of its own time."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from controllers.contract import Command, Forecast, Observation
+from controllers.estimation.prior import Outlook
+from controllers.estimation.wiring import Switchgear
+from scenarios.arrays import Floats
+
+KEPT_MINUTES = 180
+"""Older readings are stale."""
+
+
+class Call(NamedTuple):
+    """What one update was given."""
+
+    minute: float
+    forecast: Forecast
+    gear: Switchgear
+    unavailable: frozenset[str]
+    command: Command | None
+    """In force until then. None if that is not known."""
+    readings: Floats
+
+
+class Moment(NamedTuple):
+    """The circumstances of one plant step."""
+
+    outlook: Outlook
+    following: Outlook
+    """From the first forecast that was issued after it."""
+    ending: Call
+    """The first call after it."""
+
+
+def minute_of(observation: Observation) -> float:
+    return observation.time.timestamp() / 60
+
+
+@dataclass(frozen=True)
+class History:
+    plant_step_minutes: int
+    calls: tuple[Call, ...] = ()
+
+    def before(self, minute: float) -> "History":
+        return replace(self, calls=tuple(call for call in self.calls if call.minute < minute))
+
+    def then(self, call: Call) -> "History":
+        reach = KEPT_MINUTES + 2 * call.forecast.step_minutes
+        kept = [earlier for earlier in self.calls[:-1] if earlier.minute >= call.minute - reach]
+        return replace(self, calls=(*kept, *self.calls[-1:], call))
+
+    @property
+    def latest(self) -> Moment:
+        """The plant step that has just ended."""
+        return self._moment(self.calls[-1].minute, len(self.calls) - 1)
+
+    def at(self, age_minutes: float) -> Moment | None:
+        """The plant step that ended so long ago. None if it is not known what was in force then."""
+        if age_minutes <= 0:
+            return self.latest
+        end = self.calls[-1].minute - age_minutes
+        index = next((i for i, call in enumerate(self.calls) if call.minute >= end), 0)
+        if index == 0 or not age_minutes <= KEPT_MINUTES:
+            return None
+        opening, ending = self.calls[index - 1 : index + 1]
+        tripped = (opening.gear.outages, opening.unavailable) != (ending.gear.outages, ending.unavailable)
+        return None if tripped and end < ending.minute else self._moment(end, index)
+
+    def _moment(self, end: float, index: int) -> Moment:
+        middle, ending = end - self.plant_step_minutes / 2, self.calls[index]
+        forecast = self.calls[max(index - 1, 0)].forecast
+        if middle > _start(forecast) + forecast.periods * forecast.step_minutes:
+            forecast = ending.forecast
+        return Moment(Outlook.of(forecast, middle - _start(forecast)), Outlook.of(ending.forecast, 0), ending)
+
+
+def _start(forecast: Forecast) -> float:
+    return forecast.start.timestamp() / 60
