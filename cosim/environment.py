@@ -41,22 +41,12 @@ class GridEnv(gymnasium.Env[Arrays, Mapping[str, ArrayLike] | Command]):
         self._scenario = as_scenario(scenario)
         self.loop, self._episodes = Loop(self._scenario, "gymnasium"), 0
         self.setup, net = self.loop.setup, self._scenario.network
-        room = [max(load.shiftable_share * abs(load.p_mw), 1e-6) * 2 for load in net.loads]
-        ranges = {
-            "storage_mw": [(-unit.power_mw, unit.power_mw) for unit in net.storages],
-            "demand_shift_mw": [(-mw, mw) for mw in room],
-            "shed_share": [(0, 1)] * len(net.loads),
-            "generation_limit_mw": [(0, unit.capacity_mw) for unit in net.generators],
-            "generator_q_mvar": [
-                (-(q := max(unit.q_range_per_p * unit.capacity_mw, 1e-6)), q) for unit in net.generators
-            ],
-            "svc_q_mvar": [(svc.q_min_mvar, svc.q_max_mvar) for svc in net.svcs],
-        }
-        actions: dict[str, spaces.Space[Any]] = {
-            key: spaces.Box(np.array(pairs, float)[:, 0], np.array(pairs, float)[:, 1], dtype=np.float64)
-            for key, pairs in ranges.items()
-            if pairs
-        }
+        actions: dict[str, spaces.Space[Any]] = {}
+        for key, point in SET_POINTS.items():
+            if (elements := point.elements(net)) and point.values != "flag":
+                low, high = np.array([point.span(element) for element in elements], dtype=float).T
+                closed = 1e-6 * (low == high)  # Gymnasium warns of a range without width.
+                actions[key] = spaces.Box(low - closed, high + closed, dtype=np.float64)
         seen: dict[str, spaces.Space[Any]] = {
             key: spaces.Box(-_FAR, _FAR, values.shape, np.float64) for key, values in self._arrays().items()
         }
@@ -133,6 +123,8 @@ class GridEnv(gymnasium.Env[Arrays, Mapping[str, ArrayLike] | Command]):
             "forecast_load_p_mw": forecast.load_p_mw,
             "forecast_generation_mw": forecast.generation_mw,
         }
+        if self.setup.network.tap_changers:
+            readings["tap_position"] = measurement.tap_position
         arrays: Arrays = {
             key: np.nan_to_num(values).clip(-_FAR, _FAR)
             for key, values in readings.items()

@@ -134,6 +134,8 @@ class Devices:
     storage_mw: Floats
     storage_mwh: Floats
     """At the end of the step."""
+    owed_mwh: Floats
+    """For each load, at the end of the step: what was shifted away, less what was given back."""
     svc_q_mvar: Floats
     bus_p_mw: Floats
     bus_q_mvar: Floats
@@ -145,7 +147,7 @@ class Devices:
 
 @dataclass(frozen=True, eq=False)
 class Flow:
-    """An AC power flow. Branch power is at the from end; it is NaN in a coupler, whose buses are fused."""
+    """An AC power flow. Branch power is at the from end. A coupler has NaN, but for a rated one's loading."""
 
     converged: bool
     vm_pu: Floats
@@ -168,6 +170,10 @@ class GridState:
     infeed_p_mw: Mapping[str, float]
     voltage_violation: Bools
     overload: Bools
+    exchange_violation: Bools
+    """For each source."""
+    tap_position: Floats
+    tap_operations: int
     log: tuple[LogEntry, ...] = ()
 
 

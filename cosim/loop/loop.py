@@ -4,8 +4,11 @@ import weakref
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 from typing import Self
+
+import numpy as np
 
 from controllers.contract import Command, Measurement, Observation, Plan
 from cosim.errors import RunError
@@ -16,10 +19,12 @@ from scenarios.clock import Clock
 from scenarios.errors import Finding, InputError
 from scenarios.scenario import Scenario, as_scenario
 from scenarios.settings.events import Event
+from scenarios.settings.knowledge import Telemetry
 from simulators.agent.briefing import setup_of
 from simulators.agent.checks import checked_command, checked_dispatch
 from simulators.field.field import Field
 from simulators.forecast.weather import Truth
+from simulators.grid.plant import Plant
 from simulators.messages import Dispatch, Distortion, FieldState, GridState, Injection, Order
 
 
@@ -52,7 +57,11 @@ class Loop:
         self, scenario: str | Path | Scenario, controller: str = "external", perfect: bool = False
     ) -> None:
         scenario = as_scenario(scenario)
-        self.scenario, self.setup, self.clock = scenario, setup_of(scenario), Clock(scenario.settings.time)
+        self.scenario, self.setup, self.clock = (
+            scenario,
+            setup_of(scenario, perfect),
+            Clock(scenario.settings.time),
+        )
         self.recorder = Recorder(scenario, controller)
         self.pending = Dispatch(0)
         self.plan: Plan | None = None
@@ -148,8 +157,8 @@ class Loop:
 
     def what_if(self, command: Command | None = None, keep_setpoints: bool = False) -> WhatIf:
         """A power flow with the pending orders and `command` done. It changes nothing and reveals nothing
-        hidden: every switch is taken to answer, and demand and generation are those of the last step, or the
-        forecast's while the telemetry is distorted."""
+        hidden: the network is the one in `setup`, every switch is taken to answer, and demand and generation
+        are those of the last step if the meters show them exactly, or else the forecast's."""
         return self._what_if(self._world.field, self.pending.orders, command, keep_setpoints)
 
     def preview(self, command: Command | None = None, keep_setpoints: bool = False) -> WhatIf:
@@ -168,7 +177,7 @@ class Loop:
             self._ahead = self._world.field.ahead(self.step, self.pending, loading_percent)
             field = self._ahead.state
             state = grid.plant.what_if(self._last_truth(), field)
-            state = replace(state, devices=replace(state.devices, storage_mwh=grid.plant.stored_mwh))
+            state = replace(state, devices=replace(state.devices, storage_mwh=grid.plant.memory.stored_mwh))
             self._present = self.pending, Present(state, field, grid.meters.peek(self.step, state, field))
         return self._present[1]
 
@@ -202,9 +211,17 @@ class Loop:
         if command is not None:
             orders += (Order(checked_command(command, self.scenario.network), "", keep_setpoints),)
         field, refusal = start.what_if(self.step, self.plan, orders)
-        hidden = field.distortion != Distortion()
-        state = self._world.grid.plant.what_if(self._expected() if hidden else self._last_truth(), field)
+        truth = self._last_truth()
+        if field.distortion != Distortion() or self.setup.telemetry != Telemetry():
+            truth, field = self._expected(), replace(field, load_factor=np.ones_like(field.load_factor))
+        state = self._told_plant.what_if(truth, field, self._world.grid.plant.memory)
         return WhatIf(state, field, None if command is None else refusal)
+
+    @cached_property
+    def _told_plant(self) -> Plant:
+        if self.setup.network == self.scenario.network:
+            return self._world.grid.plant
+        return Plant(self.setup.network, self.setup.limits, self.clock.plant_step_minutes)
 
     def _last_truth(self) -> Truth:
         """Before the first step, the forecast stands in."""

@@ -19,7 +19,7 @@ def mornings(
 ) -> tuple[Setup, list[Observation]]:
     """Each day's first observation, as if the run began there."""
     weather, measurement = Weather(scenario, perfect), first_measurement(scenario.network)
-    return setup_of(scenario), [
+    return setup_of(scenario, perfect), [
         Observation(weather.clock.time(step), measurement, weather.intraday(step), weather.day_ahead(step))
         for step in weather.clock.plan_steps[:days]
     ]

@@ -9,9 +9,9 @@ from typing import Any
 from controllers.registry import BUILT_IN
 from cosim.loop.loop import Loop
 from cosim.loop.pacing import Pacer
-from cosim.results.folder import SCENARIO_FILE, open_run, stored_settings
+from cosim.results.folder import REPORT_FILE, SCENARIO_FILE, open_run, stored_settings
 from cosim.results.recorder import Recorder
-from cosim.results.run import Run
+from cosim.results.run import FORMAT_VERSION, Run
 from cosim.results.store import Store, write_run_report
 from scenarios.bundled import DEFAULT_SCENARIO
 from scenarios.errors import Finding, InputError
@@ -63,7 +63,8 @@ def run(
     if earlier is not None:
         controller = _same_run(earlier, loaded, controller or changes.get("control.controller"))
         if earlier.complete:
-            write_run_report(earlier)
+            if folder is not None and not (folder / REPORT_FILE).exists():
+                write_run_report(earlier)
             return earlier
     pacer = speed if speed is None or isinstance(speed, Pacer) else Pacer(speed)
     result = simulate(loaded, controller, folder=folder, resume=resume, pacer=pacer, progress=progress).run(
@@ -138,6 +139,11 @@ def _finish(
 def _same_run(earlier: Run, scenario: Scenario, controller: ControllerLike | None) -> ControllerLike:
     """The controller to go on with. Raises InputError if what is asked for is another run."""
     place, name = str(earlier.folder), earlier.summary["controller"]
+    if earlier.summary["format_version"] < FORMAT_VERSION and not earlier.complete:
+        remedy = "It still opens as it is. Finish it with that release, or start a new run."
+        raise InputError(
+            Finding(place, "An earlier release began this run, and results are not mixed", remedy)
+        )
     findings = []
     if controller is None and name not in BUILT_IN and not earlier.complete:
         # Like a scenario file, a run folder is data, and never makes code run.

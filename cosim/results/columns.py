@@ -18,6 +18,7 @@ ELEMENT_TABLES = {
     "generators": ("time", "generator", "available_mw", "day_ahead_mw", "intraday_mw", "p_mw", "q_mvar"),
     "storages": ("time", "storage", "p_mw", "energy_mwh"),
     "svcs": ("time", "svc", "q_mvar"),
+    "tap_changers": ("time", "tap_changer", "position"),
 }
 """A row for each plant step and each element of the part of `Network` that has the table's name."""
 
@@ -57,11 +58,27 @@ COLUMNS = {
         *COST_PARTS,
         "total_cost",
     ),
+    "accounts": (
+        "time",
+        "energy_per_mwh",
+        "export_per_mwh",
+        "energy_cost",
+        "carbon_kg",
+        "tap_operations",
+        "exchange_violations",
+        "owed_mwh",
+        "unreturned_mwh",
+    ),
     **ELEMENT_TABLES,
     **CHANGE_TABLES,
     "events": ("time", "kind", "element", "message"),
     "decisions": ("time", "stage", "author", "seconds", "fallback", "late"),
 }
+
+STEP_TABLES = ("steps", "accounts")
+"""A row for each plant step. Their columns together are a step's figures."""
+
+FIGURES = tuple(column for table in STEP_TABLES for column in COLUMNS[table][1:])
 
 ELEMENTS = {name: name for name in (*ELEMENT_TABLES, "switches")} | {"supply": "buses", "outages": "branches"}
 """The part of `Network` that each table runs over."""

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.results import kpis
-from cosim.results.columns import CHANGE_TABLES, COLUMNS, ELEMENT_TABLES, TEXT_COLUMNS
+from cosim.results.columns import CHANGE_TABLES, COLUMNS, ELEMENT_TABLES, STEP_TABLES, TEXT_COLUMNS
 from cosim.results.files import check_format
 from cosim.results.journal import read_journal
 from cosim.results.run import FORMAT_VERSION, Run, element_names, step_times, typed
@@ -34,6 +34,10 @@ SUMMARY_FILE = "summary.json"
 JOURNAL_FILE = "dispatches.jsonl"
 REPORT_FILE = "report.html"
 
+_SINCE = {"accounts": 2, "tap_changers": 2}
+"""The format version that brought a table. In an older run it is empty."""
+_FIRST_KPIS = kpis.KPI_NAMES[: kpis.KPI_NAMES.index("overload_branch_minutes") + 1]
+"""Those that every version has. An older run lacks the others, which are not worked out for it."""
 _RESTORE = "Restore the file as cosim wrote it, or run the scenario again."
 
 
@@ -59,6 +63,9 @@ def open_run(folder: str | Path) -> Run:
     times = step_times(settings, summary["steps"])
     tables, findings = {}, list[Finding]()
     for name in COLUMNS:
+        if summary["format_version"] < _SINCE.get(name, 1):
+            tables[name] = typed(pd.DataFrame(columns=COLUMNS[name]).assign(time=times[:0]))
+            continue
         try:
             with _reading(folder / f"{name}.csv") as path:
                 tables[name] = _table(path, name, times, network)
@@ -99,7 +106,7 @@ def _summary(folder: Path) -> dict[str, Any]:
         }.items():
             if not isinstance(summary.get(key), kind):
                 raise ValueError(f"{key} is missing")
-        for key, names in {"kpis": kpis.KPI_NAMES, "timing": tuple(kpis.timing([]))}.items():
+        for key, names in {"kpis": _FIRST_KPIS, "timing": tuple(kpis.timing([]))}.items():
             values = summary[key] if isinstance(summary.get(key), dict) else {}
             for name in (*names, *values):
                 if not isinstance(values.get(name), int | float):
@@ -129,7 +136,7 @@ def _table(path: Path, name: str, times: pd.DatetimeIndex, network: Network) -> 
 
 
 def _check_rows(table: pd.DataFrame, name: str, steps: Any, count: int, network: Network) -> None:
-    if name == "steps":
+    if name in STEP_TABLES:
         whole = np.array_equal(steps, np.arange(count))
     elif name in ELEMENT_TABLES or name in CHANGE_TABLES:
         names, found = element_names(network, name), table.iloc[:, 1].tolist()

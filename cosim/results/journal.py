@@ -6,7 +6,8 @@ from pathlib import Path
 from cosim.results.lines import header, line, read_lines
 from simulators.messages import Dispatch, from_json, to_json
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 1 lacks some fields of commands and plans, whose defaults say what it meant."""
 HEADER = header("dispatches", FORMAT_VERSION)
 
 

@@ -5,17 +5,29 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from cosim.results.columns import COLUMNS, COST_PARTS
+from cosim.results.columns import COST_PARTS, FIGURES
 from scenarios.arrays import Floats
 from scenarios.network.model import Network
+from scenarios.prices import PriceCurves
 from scenarios.settings.operation import Costs
 from simulators.messages import Decision, GridState
 
+_ROUNDING_MWH = 1e-8
+
 
 def step_figures(
-    state: GridState, switch_operations: int, network: Network, costs: Costs, hours: float
+    state: GridState,
+    switch_operations: int,
+    network: Network,
+    costs: Costs,
+    prices: PriceCurves,
+    hours: float,
+    last: bool,
 ) -> dict[str, float]:
-    """Powers are means over the step, and costs are for the whole of it."""
+    """Powers are means over the step, and costs are for the whole of it.
+
+    Demand that is still owed after the run's `last` step is never given back, and costs what shedding does.
+    """
     devices, flow = state.devices, state.flow
     infeeds = np.array(list(state.infeed_p_mw.values()))
     powers = {
@@ -31,14 +43,20 @@ def step_figures(
         "export_mw": np.maximum(-infeeds, 0).sum(),
         "loss_mw": np.nansum(flow.loss_mw),
     }
+    energy_price, export_price, intensity = (float(curve[0]) for curve in prices)
+    owed_mwh, carbon_kg = np.maximum(devices.owed_mwh, 0).sum(), hours * intensity * powers["import_mw"]
+    unreturned_mwh = owed_mwh if last and owed_mwh > _ROUNDING_MWH else 0.0
     parts = {
         "loss_cost": hours * costs.loss_per_mwh * powers["loss_mw"],
-        "shedding_cost": hours * costs.shedding_per_mwh * (powers["shed_mw"] + powers["dead_mw"]),
+        "shedding_cost": costs.shedding_per_mwh
+        * (hours * (powers["shed_mw"] + powers["dead_mw"]) + unreturned_mwh),
         "curtailment_cost": hours * costs.curtailment_per_mwh * powers["curtailed_mw"],
-        "carbon_cost": hours * costs.import_per_mwh * powers["import_mw"],
+        "carbon_cost": costs.carbon_per_tonne * carbon_kg / 1000,
         "storage_cost": hours * costs.storage_per_mwh * np.abs(devices.storage_mw).sum(),
         "demand_response_cost": hours * costs.demand_response_per_mwh * powers["moved_mw"],
-        "switching_cost": costs.switch_operation * switch_operations,
+        "switching_cost": costs.switch_operation * switch_operations
+        + costs.tap_operation * state.tap_operations,
+        "energy_cost": hours * (energy_price * powers["import_mw"] - export_price * powers["export_mw"]),
     }
     figures = {
         "converged": flow.converged,
@@ -50,6 +68,13 @@ def step_figures(
         "overloads": state.overload.sum(),
         "transformer_balance": balance_index(network, flow.p_mw[len(network.lines) :]),
         "switch_operations": switch_operations,
+        "tap_operations": state.tap_operations,
+        "exchange_violations": state.exchange_violation.sum(),
+        "energy_per_mwh": energy_price,
+        "export_per_mwh": export_price,
+        "carbon_kg": carbon_kg,
+        "owed_mwh": owed_mwh,
+        "unreturned_mwh": unreturned_mwh,
         **parts,
         "total_cost": sum(parts.values()),
     }
@@ -63,7 +88,7 @@ def balance_index(network: Network, transformer_p_mw: Floats) -> float:
     return float(sum(np.linalg.norm(group - group.mean()) for group in groups) / max(len(groups), 1))
 
 
-def kpis(sums: Mapping[str, float], step_minutes: int, costs: Costs) -> dict[str, float]:
+def kpis(sums: Mapping[str, float], step_minutes: int) -> dict[str, float]:
     """From the sum of each of the steps' figures."""
     kwh = 1000 * step_minutes / 60
     available = sums["available_mw"]
@@ -74,15 +99,19 @@ def kpis(sums: Mapping[str, float], step_minutes: int, costs: Costs) -> dict[str
         "unserved_kwh": kwh * (sums["shed_mw"] + sums["dead_mw"]),
         "curtailed_kwh": kwh * sums["curtailed_mw"],
         "absorption_percent": 100 * (1 - sums["curtailed_mw"] / available) if available > 0 else 100.0,
-        "carbon_kg": kwh / 1000 * costs.carbon_kg_per_mwh * sums["import_mw"],
+        "carbon_kg": sums["carbon_kg"],
         "transformer_balance": step_minutes / 15 * sums["transformer_balance"],
         "switch_operations": round(sums["switch_operations"]),
         "voltage_violation_bus_minutes": step_minutes * round(sums["voltage_violations"]),
         "overload_branch_minutes": step_minutes * round(sums["overloads"]),
+        "exchange_violation_minutes": step_minutes * round(sums["exchange_violations"]),
+        "energy_cost": sums["energy_cost"],
+        "tap_operations": round(sums["tap_operations"]),
+        "unreturned_kwh": 1000 * sums["unreturned_mwh"],
     }
 
 
-KPI_NAMES = tuple(kpis(dict.fromkeys(COLUMNS["steps"], 0.0), 1, Costs()))
+KPI_NAMES = tuple(kpis(dict.fromkeys(FIGURES, 0.0), 1))
 
 
 def timing(decisions: Sequence[Decision]) -> dict[str, float]:

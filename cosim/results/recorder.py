@@ -13,10 +13,11 @@ import pandas as pd
 
 from controllers.contract import Forecast
 from cosim.results import kpis
-from cosim.results.columns import CHANGE_TABLES, COLUMNS, ELEMENT_TABLES, ELEMENTS
+from cosim.results.columns import CHANGE_TABLES, COLUMNS, ELEMENT_TABLES, ELEMENTS, FIGURES, STEP_TABLES
 from cosim.results.run import FORMAT_VERSION, Run, element_names, step_times, typed
 from scenarios.arrays import Floats
 from scenarios.clock import Clock, to_minute
+from scenarios.prices import Tariff
 from scenarios.scenario import Scenario
 from simulators.messages import Dispatch, FieldState, GridState, LogEntry
 
@@ -32,7 +33,7 @@ class Record:
     state: GridState
     expected: dict[str, tuple[Floats, Floats]]
     figures: dict[str, float]
-    """Its row of the table `steps`."""
+    """Its rows of the `STEP_TABLES`."""
     sums: dict[str, float]
     """Of the figures, up to and including this step."""
 
@@ -64,6 +65,7 @@ class Record:
             ),
             "storages": (devices.storage_mw, devices.storage_mwh),
             "svcs": (devices.svc_q_mvar,),
+            "tap_changers": (self.state.tap_position,),
         }
         return np.column_stack(columns[table]) + 0.0  # Adding zero clears the sign of -0.0.
 
@@ -72,6 +74,7 @@ class Recorder:
     def __init__(self, scenario: Scenario, controller: str) -> None:
         self.scenario, self.controller = scenario, controller
         self.clock = Clock(scenario.settings.time)
+        self._tariff = Tariff(scenario)
         self.records: list[Record] = []
         self.names = {table: element_names(scenario.network, table) for table in ELEMENTS}
 
@@ -84,9 +87,10 @@ class Recorder:
             "loads": (day_ahead.load_p_mw[period], intraday.load_p_mw[0]),
             "generators": (day_ahead.generation_mw[period], intraday.generation_mw[0]),
         }
-        hours = self.clock.plant_step_minutes / 60
+        hours, last = self.clock.plant_step_minutes / 60, len(self.records) + 1 == self.clock.steps
+        prices = self._tariff.over(minute, self.clock.plant_step_minutes, 1)
         figures = kpis.step_figures(
-            state, field.switch_operations, scenario.network, scenario.settings.costs, hours
+            state, field.switch_operations, scenario.network, scenario.settings.costs, prices, hours, last
         )
         for name, table in (("demand", "loads"), ("available", "generators")):
             totals = (float(values.sum()) for values in expected[table])
@@ -97,7 +101,7 @@ class Recorder:
     @property
     def kpis(self) -> dict[str, float]:
         """So far."""
-        return kpis.kpis(self._sums(), self.clock.plant_step_minutes, self.scenario.settings.costs)
+        return kpis.kpis(self._sums(), self.clock.plant_step_minutes)
 
     def summary(self) -> dict[str, Any]:
         settings = self.scenario.settings
@@ -110,14 +114,15 @@ class Recorder:
             "steps": len(self.records),
             "kpis": self.kpis,
             "timing": kpis.timing([item for record in self.records for item in record.dispatch.decisions]),
+            "notes": [str(note) for note in self.scenario.notes],
             "versions": dict(_versions()),
         }
 
     def rows(self, table: str, step: int) -> Iterator[tuple[Any, ...]]:
         """What a step adds to a table that is not one of `ELEMENT_TABLES`, without the time."""
         record = self.records[step]
-        if table == "steps":
-            yield tuple(record.figures[name] for name in COLUMNS["steps"][1:])
+        if table in STEP_TABLES:
+            yield tuple(record.figures[name] for name in COLUMNS[table][1:])
         elif table == "events":
             yield from ((entry.kind, entry.element, entry.message) for entry in record.log)
         elif table == "decisions":
@@ -133,7 +138,7 @@ class Recorder:
     def run(self, folder: Path | None = None) -> Run:
         times = step_times(self.scenario.settings, len(self.records))
         tables = {name: self._element_table(name, times) for name in ELEMENT_TABLES}
-        for name in ("steps", *CHANGE_TABLES, "events", "decisions"):
+        for name in (*STEP_TABLES, *CHANGE_TABLES, "events", "decisions"):
             rows = [(step, *row) for step in range(len(times)) for row in self.rows(name, step)]
             table = pd.DataFrame(rows, columns=list(COLUMNS[name]))
             tables[name] = typed(table.assign(time=times[table["time"].to_numpy(dtype=int)]))
@@ -141,7 +146,7 @@ class Recorder:
         return Run(self.scenario.settings, self.scenario.network, self.summary(), tables, dispatches, folder)
 
     def _sums(self) -> dict[str, float]:
-        return self.records[-1].sums if self.records else dict.fromkeys(COLUMNS["steps"][1:], 0.0)
+        return self.records[-1].sums if self.records else dict.fromkeys(FIGURES, 0.0)
 
     def _held(self, table: str, step: int) -> Any:
         """The value of each element, for one of `CHANGE_TABLES`."""

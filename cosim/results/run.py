@@ -16,8 +16,8 @@ from scenarios.network.model import Network
 from scenarios.settings.file import Settings
 from simulators.messages import Dispatch
 
-FORMAT_VERSION = 1
-"""Of the run folder as a whole."""
+FORMAT_VERSION = 2
+"""Of the run folder as a whole. Version 1 has fewer tables and KPIs."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -15,6 +15,7 @@ def priced_cost(kpis: Mapping[str, float], settings: Settings) -> float:
         + settings.control.balance_weight * kpis["transformer_balance"]
         + settings.score.voltage_per_bus_minute * kpis["voltage_violation_bus_minutes"]
         + settings.score.overload_per_branch_minute * kpis["overload_branch_minutes"]
+        + settings.score.exchange_per_minute * kpis.get("exchange_violation_minutes", 0)
     )
 
 

@@ -11,8 +11,9 @@ import pandas as pd
 
 from cosim.results import kpis
 from cosim.results.run import Run
+from scenarios.network.envelope import Envelope
 from scenarios.settings.requirements import Requirement
-from simulators.grid.plant import LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU
+from simulators.grid.plant import EXCHANGE_TOLERANCE_MW, LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU
 
 _ROUNDING = 1e-6
 _LOGGED = {"refused_orders": "refused", "fallbacks": "fallback", "deadline_misses": "fallback"}
@@ -69,8 +70,8 @@ def _course(run: Run, kpi: str) -> "pd.Series[float]":
     """The measure up to and including each step."""
     minutes, steps = run.settings.time.plant_step_minutes, run.steps.set_index("time")
     if kpi in kpis.KPI_NAMES:
-        sums: list[Any] = steps.fillna(0).cumsum().to_dict("records")
-        return pd.Series([kpis.kpis(row, minutes, run.settings.costs)[kpi] for row in sums], dtype=float)
+        sums: list[Any] = steps.join(run.accounts.set_index("time")).fillna(0).cumsum().to_dict("records")
+        return pd.Series([kpis.kpis(row, minutes)[kpi] for row in sums], dtype=float)
     if kpi in ("shed_kwh", "dead_kwh"):
         return steps[kpi.replace("kwh", "mw")].cumsum() * minutes / 0.06
     if kpi in _LOGGED:
@@ -91,15 +92,23 @@ def _logged(run: Run, kpi: str) -> pd.DataFrame:
 
 def _by_element(run: Run, kpi: str) -> pd.DataFrame:
     """Step x element, with the highest value where the measure comes from. It has no columns if nowhere."""
-    limits, network = run.settings.limits, run.network
+    network, limits = run.network, Envelope.of(run.network, run.settings.limits)
     if kpi == "voltage_violation_bus_minutes":
-        vm_pu = run.wide("buses", "vm_pu").drop(columns=[source.bus for source in network.sources])
-        return (vm_pu - vm_pu.clip(limits.vm_min_pu, limits.vm_max_pu)).abs() - VOLTAGE_TOLERANCE_PU
+        vm_pu = run.wide("buses", "vm_pu")
+        beyond = (vm_pu - vm_pu.to_numpy().clip(limits.vm_min_pu, limits.vm_max_pu)).abs()
+        return beyond.drop(columns=[source.bus for source in network.sources]) - VOLTAGE_TOLERANCE_PU
     if kpi == "overload_branch_minutes":
-        highest = [limits.line_loading_percent] * len(network.lines) + [
-            limits.transformer_loading_percent
-        ] * len(network.transformers)
-        return run.wide("branches", "loading_percent") - np.array(highest) - LOADING_TOLERANCE_PERCENT
+        return run.wide("branches", "loading_percent") - limits.loading_percent - LOADING_TOLERANCE_PERCENT
+    if kpi == "exchange_violation_minutes":
+        p, q = (
+            (power - power.to_numpy().clip(limits.exchange_min[:, side], limits.exchange_max[:, side])).abs()
+            for side, power in enumerate(run.wide("sources", column) for column in ("p_mw", "q_mvar"))
+        )
+        return p + q - EXCHANGE_TOLERANCE_MW
+    if kpi == "unreturned_kwh":
+        return -run.wide("loads", "shift_mw").cumsum()
+    if kpi == "tap_operations":
+        return run.wide("tap_changers", "position").diff().abs().cumsum()
     if kpi in ("unserved_kwh", "shedding_cost", "shed_kwh", "dead_kwh"):
         return run.wide("loads", "unserved_mw")
     if kpi in ("curtailed_kwh", "curtailment_cost", "absorption_percent"):

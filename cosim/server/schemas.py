@@ -1,8 +1,8 @@
 """The bodies of requests and answers. They mirror the controller contract, with null for NaN."""
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, create_model
 
 from controllers import contract
 
@@ -21,21 +21,24 @@ class NewRun(Body):
     error_scale: float | None = Field(None, ge=0, le=100)
 
 
-class Command(Body):
-    """Orders for one control step, by element name. A switch not named stays; a device has no set-point."""
+_SET_POINTS: dict[str, Any] = {
+    name: (
+        dict[str, bool] if point.values == "flag" else dict[str, float],
+        Field({}, description=point.meaning),
+    )
+    for name, point in contract.SET_POINTS.items()
+}
 
-    switches: dict[str, bool] = {}
-    """True closes. They are carried out or refused as a whole."""
-    storage_mw: dict[str, float] = {}
-    """Positive charges."""
-    demand_shift_mw: dict[str, float] = {}
-    shed_share: dict[str, float] = {}
-    generation_limit_mw: dict[str, float] = {}
-    generator_q_mvar: dict[str, float] = {}
-    svc_q_mvar: dict[str, float] = {}
 
+class _Orders(Body):
     def message(self) -> contract.Command:
-        return contract.Command(**{name: getattr(self, name) for name in Command.model_fields})
+        return contract.Command(**{name: getattr(self, name) for name in contract.SET_POINTS})
+
+
+if TYPE_CHECKING:
+    Command = _Orders
+else:
+    Command = create_model("Command", __base__=_Orders, __doc__=contract.Command.__doc__, **_SET_POINTS)
 
 
 class Plan(Body):
@@ -66,22 +69,32 @@ class Forecast(BaseModel):
     generation_mw: Table
     load_quantiles_mw: list[Table]
     generation_quantiles_mw: list[Table]
+    energy_per_mwh: list[float]
+    export_per_mwh: list[float]
+    carbon_kg_per_mwh: list[float]
 
 
-class Measurement(BaseModel):
+class _Status(BaseModel):
     switch_closed: list[bool]
-    storage_mwh: Numbers
-    vm_pu: Numbers
-    loading_percent: Numbers
-    transformer_p_mw: Numbers
-    load_p_mw: Numbers
-    generation_mw: Numbers
     switch_operations_today: int
     outages: list[str]
     faults: list[str]
     stuck: list[str]
     unavailable: list[str]
     emergency: bool
+    age_minutes: float
+
+
+_READINGS: dict[str, Any] = {
+    name: (Numbers | None, Field(description=f"For each of the {per.kind}. {per.unit}".strip()))
+    for name, per in contract.READINGS.items()
+    if name not in _Status.model_fields
+}
+
+if TYPE_CHECKING:
+    Measurement = _Status
+else:
+    Measurement = create_model("Measurement", __base__=_Status, **_READINGS)
 
 
 class Observation(BaseModel):
@@ -100,6 +113,10 @@ class Setup(BaseModel):
     control: dict[str, Any]
     solver: dict[str, Any]
     step_minutes: int
+    telemetry: dict[str, Any]
+    plant_step_minutes: int
+    end: str
+    error_correlation: dict[str, float]
 
 
 class LogEntry(BaseModel):

@@ -114,6 +114,16 @@ class TapChanger:
     def regulates(self) -> bool:
         return self.vm_min_pu is not None and self.vm_max_pu is not None
 
+    def raising(self, network: "Network") -> int:
+        """The move, 1 or -1, that raises the voltage at the regulated bus."""
+        unit = network.branches[network.branch_index[self.name]]
+        high, low, own = (
+            network.buses[network.bus_index[bus]].vn_kv
+            for bus in (unit.from_bus, unit.to_bus, self.bus or unit.to_bus)
+        )
+        on_high_side = self.bus == unit.from_bus or abs(own - high) < abs(own - low)
+        return 1 if ((self.side == "hv") == on_high_side) == (self.step_percent > 0) else -1
+
     def applied(self, unit: Transformer, position: float) -> Transformer:
         """Its transformer with the tap at `position`."""
         change = (position - self.position) * self.step_percent / 100

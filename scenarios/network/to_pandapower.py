@@ -124,9 +124,14 @@ def _add_transformers(net: PandapowerNet, network: Network) -> None:
         **_columns(units, "pfe_kw", "i0_percent", "shift_degree"),
         df=[unit.derating for unit in units],
     )
+    set_taps(net, network)
+
+
+def set_taps(net: PandapowerNet, network: Network) -> None:
+    """Each winding's ratio becomes one position of a changer with a step of that size."""
     for changer, side in (("tap", "hv"), ("tap2", "lv")):
-        ratio = np.array([getattr(unit, f"tap_{side}") for unit in units])
-        if (ratio != 1).any():
+        ratio = np.array([getattr(unit, f"tap_{side}") for unit in network.transformers])
+        if (ratio != 1).any() or network.tap_changers:
             net.trafo[f"{changer}_changer_type"] = "Ratio"
             net.trafo[f"{changer}_side"] = side
             net.trafo[f"{changer}_neutral"] = 0.0

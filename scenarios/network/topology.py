@@ -1,6 +1,6 @@
 """What is connected to what: nodes, corridors, links, zones and infeeds, and the supply in a switch state.
 
-- A *node* is a set of buses joined by couplers that never open.
+- A *node* is a set of buses joined by couplers that never open, and that have no rating to be watched.
 - A *corridor* is the unswitched branches between two nodes. Several in parallel are not a loop.
 - A *link* is a branch that a level-1 or level-2 switch can open.
 - A *zone* is a set of nodes joined by corridors. It is supplied, or dead, as a whole.
@@ -18,6 +18,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from scenarios.arrays import Bools, Ints
+from scenarios.network.envelope import rated_a
 from scenarios.network.model import Line, Network, Transformer
 
 DEAD = -1
@@ -89,13 +90,15 @@ class Topology:
         fixed = self.conducting(self.normal)
         fixed[self.link_branch] = False
         coupler = np.array([isinstance(b, Line) and b.is_coupler for b in network.branches], dtype=bool)
-        self.node: Ints = components(len(buses), self.bus_ends[fixed & coupler])
+        fused = fixed & coupler
+        fused[self._limiting_couplers(fused)] = False
+        self.node: Ints = components(len(buses), self.bus_ends[fused])
         self.node_count = int(self.node.max()) + 1
         self.ends: Ints = self.node[self.bus_ends]
         self.source_node: Ints = self.node[[buses[s.bus] for s in network.sources]]
 
         parallel = defaultdict(list)
-        for branch in np.flatnonzero(fixed & ~coupler).tolist():
+        for branch in np.flatnonzero(fixed & ~fused).tolist():
             parallel[frozenset(self.ends[branch].tolist())].append(branch)
         self.corridors = tuple(tuple(group) for nodes, group in parallel.items() if len(nodes) == 2)
         self.corridor_branch: Ints = np.array([group[0] for group in self.corridors], dtype=np.intp)
@@ -122,6 +125,19 @@ class Topology:
                 level = min(switches[i].level or 2 for i in operated)
                 links.append(Link(branch, tuple(movable), tuple(operated), level))
         return tuple(links)
+
+    def _limiting_couplers(self, fixed: Bools) -> list[int]:
+        """The rated ones, but for those in a source's busbar or between parallel branches."""
+        network, ends = self.network, self.bus_ends
+        if not fixed.any() or not (rated := fixed & np.isfinite(rated_a(network)[:, 0])).any():
+            return []
+        import networkx
+
+        busbar = components(len(network.buses), ends[fixed])
+        rated &= ~np.isin(busbar[ends[:, 0]], busbar[[network.bus_index[s.bus] for s in network.sources]])
+        graph = networkx.MultiGraph(list(map(tuple, ends[self.conducting(self.normal)].tolist())))
+        bridges = set(map(frozenset, networkx.bridges(graph)))
+        return [b for b in np.flatnonzero(rated).tolist() if frozenset(ends[b].tolist()) in bridges]
 
     def _find_infeeds(self) -> tuple[Infeed, ...]:
         net = self.network

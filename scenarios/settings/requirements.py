@@ -10,7 +10,8 @@ Measure = Literal[
     "total_cost", "loss_cost", "shedding_cost", "curtailment_cost", "carbon_cost", "storage_cost",
     "demand_response_cost", "switching_cost", "loss_kwh", "unserved_kwh", "curtailed_kwh",
     "absorption_percent", "carbon_kg", "transformer_balance", "switch_operations",
-    "voltage_violation_bus_minutes", "overload_branch_minutes",
+    "voltage_violation_bus_minutes", "overload_branch_minutes", "exchange_violation_minutes",
+    "energy_cost", "tap_operations", "unreturned_kwh",
     "shed_kwh", "dead_kwh", "refused_orders", "fallbacks", "deadline_misses", "busiest_switch_operations",
     "storage_deficit_percent", "score",
 ]  # fmt: skip
@@ -52,6 +53,8 @@ class ViolationPrices(Section):
     """A minute of one bus outside the voltage band."""
     overload_per_branch_minute: float = Field(200.0, ge=0)
     """A minute of one branch above its limit."""
+    exchange_per_minute: float = Field(200.0, ge=0)
+    """A minute of one source beyond a limit on its P or Q."""
 
 
 class Exercise(Section):

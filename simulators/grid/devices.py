@@ -1,7 +1,8 @@
 """What loads, generators, storages and SVCs make of their set-points."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,13 @@ Clipped = dict[tuple[str, str], tuple[float, float]]
 _WORTH_REPORTING = 1e-3
 
 
+class Response(NamedTuple):
+    devices: Devices
+    q_room: Floats
+    """2 x generator: the least and the most Q that each could add."""
+    clipped: Clipped
+
+
 class _Kind:
     """The elements of one kind, as arrays."""
 
@@ -24,6 +32,7 @@ class _Kind:
         self.names = [element.name for element in elements]
         self._index = {name: index for index, name in enumerate(self.names)}
         self.bus: Ints = np.array([network.bus_index[element.bus] for element in elements], dtype=np.intp)
+        self._all = np.ones(len(elements), dtype=bool)
         self._columns: dict[str, Floats] = {}
 
     def __getitem__(self, attribute: str) -> Floats:
@@ -37,7 +46,7 @@ class _Kind:
         return array
 
     def in_service(self, out: frozenset[str]) -> Bools:
-        return np.array([name not in out for name in self.names], dtype=bool)
+        return np.array([name not in out for name in self.names], dtype=bool) if out else self._all
 
 
 class DeviceModel:
@@ -56,15 +65,15 @@ class DeviceModel:
         return self._storages["soc_start"] * self._storages["energy_mwh"]
 
     def respond(
-        self, truth: Truth, field: FieldState, live: Bools, stored_mwh: Floats
-    ) -> tuple[Devices, Clipped]:
+        self, truth: Truth, field: FieldState, stored_mwh: Floats, owed_mwh: Floats, live: Bools
+    ) -> Response:
         loads, generators, storages, svcs = self._loads, self._generators, self._storages, self._svcs
         clipped: Clipped = {}
 
         def follow(key: str, kind: _Kind, low: Floats | float, high: Floats, able: Bools) -> Floats:
             asked = kind.spread(getattr(field.setpoints, key))
             done = np.where(able, np.clip(asked, low, high), 0.0)
-            for index in np.flatnonzero(np.abs(asked - done) > _WORTH_REPORTING):
+            for index in np.flatnonzero((np.abs(asked - done) > _WORTH_REPORTING) & (asked != 0)):
                 clipped[key, kind.names[index]] = asked[index], done[index]
             return done
 
@@ -76,13 +85,19 @@ class DeviceModel:
         dead = demand * ~supplied
         load_q = truth.load_q_mvar * field.load_factor * (1 - share) * supplied
 
-        available = truth.generation_mw * generators.in_service(field.generators_out)
-        limit = np.maximum(generators.spread(field.setpoints.generation_limit_mw, np.inf), 0)
-        running = live[generators.bus]
-        output = np.where(generators["curtailable"], np.minimum(available, limit), available) * running
-        q_room = generators["q_range_per_p"] * np.abs(output)
-        generator_q = follow("generator_q_mvar", generators, -q_room, q_room, running)
-        generator_q += generators["q_per_p"] * output
+        in_service = generators.in_service(field.generators_out)
+        available = np.minimum(truth.generation_mw, generators["p_max_mw"]) * in_service
+        limit = generators.spread(field.setpoints.generation_limit_mw, np.inf)
+        least = np.where(generators["curtailable"], generators["p_min_mw"].clip(0), np.inf)
+        running = live[generators.bus] & in_service
+        output = np.minimum(available, np.maximum(limit, least)) * running
+        for index in np.flatnonzero(output - limit > _WORTH_REPORTING):
+            clipped["generation_limit_mw", generators.names[index]] = limit[index], output[index]
+        q_range, own_q = self._q_range(output), generators["q_per_p"] * output
+        obeys = running & np.isnan(generators["vm_pu"])
+        generator_q = follow("generator_q_mvar", generators, *(q_range - own_q), obeys)
+        generator_q = (own_q + generator_q).clip(*q_range) * running
+        q_room = np.where(running, q_range - generator_q, 0.0)
 
         kept = stored_mwh * (1 - storages["self_discharge_per_hour"]) ** self._hours
         able = live[storages.bus] & storages.in_service(field.storages_out)
@@ -104,20 +119,31 @@ class DeviceModel:
             generation_mw=output,
             generator_q_mvar=generator_q,
             storage_mw=storage,
+            owed_mwh=owed_mwh - shift * self._hours,
             storage_mwh=kept + efficiency * storage * self._hours,
             svc_q_mvar=svc_q,
             bus_p_mw=self._at_buses((loads, load_p), (generators, -output), (storages, storage)),
             bus_q_mvar=self._at_buses((loads, load_q), (generators, -generator_q), (svcs, -svc_q)),
         )
-        return devices, clipped
+        return Response(devices, q_room, clipped)
+
+    def with_extra_q(self, devices: Devices, q_mvar: Floats) -> Devices:
+        at_buses = devices.bus_q_mvar - self._at_buses((self._generators, q_mvar))
+        return replace(devices, generator_q_mvar=devices.generator_q_mvar + q_mvar, bus_q_mvar=at_buses)
+
+    def _q_range(self, output_mw: Floats) -> Floats:
+        """`Generator.q_range` for all at once."""
+        units, slopes = self._generators, self._generators["q_slopes"].reshape(-1, 2).T
+        cone = np.sort(slopes * np.where(np.isinf(slopes), 1, output_mw), axis=0)
+        return np.asarray(cone.clip(units["q_min_mvar"], units["q_max_mvar"]))
 
     def _storage_range(self, stored_mwh: Floats) -> tuple[Floats, Floats]:
         """The power that can be held for a whole step."""
         units = self._storages
         above = np.maximum(stored_mwh - units["soc_min"] * units["energy_mwh"], 0)
         below = np.maximum(units["soc_max"] * units["energy_mwh"] - stored_mwh, 0)
-        discharge = np.minimum(units["power_mw"], above * units["discharge_efficiency"] / self._hours)
-        charge = np.minimum(units["power_mw"], below / units["charge_efficiency"] / self._hours)
+        discharge = np.minimum(units["max_discharge_mw"], above * units["discharge_efficiency"] / self._hours)
+        charge = np.minimum(units["max_charge_mw"], below / units["charge_efficiency"] / self._hours)
         return -discharge, charge
 
     def _at_buses(self, *parts: tuple[_Kind, Floats]) -> Floats:

@@ -1,76 +1,109 @@
-"""pandapower's AC power flow, recycled for as long as the topology stays the same.
+"""The AC power flow, on the model that pandapower builds.
 
-A recycled call spends most of its time building Jacobians and result tables. So it is given a starting
-point that is already close, and asked for voltages only; the flows follow from its admittance matrices.
+pandapower builds and solves the network at each change of topology or tap. Until the next, current injections
+on its admittance matrix follow the demand, and count only if the mismatch is within pandapower's tolerance.
+Otherwise its Newton method takes over again.
 """
 
 import copy
 import math
 import warnings
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pandapower as pp
 from pandapower.pypower.idx_brch import F_BUS, T_BUS
-from pandapower.pypower.idx_bus import BASE_KV, VA, VM
+from pandapower.pypower.idx_bus import BASE_KV
 from scipy.sparse.linalg import splu
 
-from scenarios.arrays import Bools, Complexes, Floats
+from scenarios.arrays import Bools, Complexes, Floats, Ints
+from scenarios.network.envelope import rated_a
 from scenarios.network.model import Network
-from scenarios.network.to_pandapower import Layout, to_pandapower
+from scenarios.network.to_pandapower import Layout, set_taps, to_pandapower
+from simulators.grid.couplers import Couplers
 from simulators.messages import Flow
 
 TOLERANCE_MVA = 1e-7
-_RECYCLE = {"bus_pq": True, "trafo": False, "gen": False}
-_PREDICTOR_ITERATIONS = 30
+_ITERATIONS = 40
+_MODELS_KEPT = 16
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """All that the admittance matrix depends on."""
+
+    closed: bytes
+    outages: frozenset[str]
+    taps: tuple[float, ...]
+
+    @property
+    def switch_closed(self) -> Bools:
+        return np.frombuffer(self.closed, dtype=bool)
 
 
 class PowerFlow:
     """Solves one network for the net consumption at each bus."""
 
     def __init__(self, network: Network) -> None:
-        self._network = network
-        self._layout = Layout.of(network)
+        self._network, self._layout = network, Layout.of(network)
         self._net = copy.deepcopy(_plant_net(network))
-        self._state: tuple[bytes, frozenset[str]] | None = None
-        self._model: _Model | None = None
+        self._models: dict[Wiring, _Model] = {}
         self._source_bus = [network.bus_index[source.bus] for source in network.sources]
-        ratings = [(line.max_i_a / 1000,) * 2 for line in network.lines]
-        for unit in network.transformers:
-            rated = unit.sn_mva * unit.derating / math.sqrt(3)
-            ratings.append((rated / unit.vn_hv_kv, rated / unit.vn_lv_kv))
-        self._rated_ka = np.array(ratings).reshape(-1, 2).T
+        self._rated_ka = rated_a(network).T / 1000
 
-    def solve(self, closed: Bools, outages: frozenset[str], p_mw: Floats, q_mvar: Floats) -> Flow:
-        net, state = self._net, (closed.tobytes(), outages)
-        net.load["p_mw"], net.load["q_mvar"] = p_mw, q_mvar
-        if state != self._state:
-            # Recycling would silently keep the old switch states.
-            self._layout.set_switches(net, closed, outages)
-            self._state, self._model = state, None
-        if self._model is not None:
-            self._model.predict(p_mw + 1j * q_mvar)
-            net._options["only_v_results"] = True
-            if not _converges(net, recycle=_RECYCLE):
-                self._model = None
-        # Only a DC start copes both with buses that come back to life and with phase shifts.
-        if self._model is None and _converges(net, init="dc", max_iteration=25):
-            self._model = _Model(net, self._layout)
-        return self._failed() if self._model is None else self._flow(self._model, p_mw + 1j * q_mvar)
+    def solve(self, wiring: Wiring, load_mva: Complexes) -> Flow:
+        model = self._models.pop(wiring, None)
+        if model is None or not model.follow(load_mva):
+            model = self._by_newton(wiring, load_mva)
+        if model is None:
+            return self._failed()
+        self._models[wiring] = model
+        if len(self._models) > _MODELS_KEPT:
+            del self._models[next(iter(self._models))]
+        return self._flow(model, load_mva)
+
+    def volts_per_mvar(self, wiring: Wiring, buses: Ints) -> Floats:
+        """Bus x bus: about how Q injected at one lifts another, in a wiring that has just been solved."""
+        return self._models[wiring].volts_per_mvar(buses)
+
+    def _by_newton(self, wiring: Wiring, load_mva: Complexes) -> "_Model | None":
+        net = self._net
+        net.load["p_mw"], net.load["q_mvar"] = load_mva.real, load_mva.imag
+        self._layout.set_switches(net, wiring.switch_closed, wiring.outages)
+        if wiring.taps:
+            set_taps(net, self._network.at_taps(wiring.taps))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # A diverging iteration overflows and meets singular matrices.
+            try:
+                # Only a DC start copes both with buses that come back to life and with phase shifts.
+                pp.runpp(
+                    net, init="dc", max_iteration=25, tolerance_mva=TOLERANCE_MVA,
+                    numba=False, lightsim2grid=False, voltage_depend_loads=False,
+                )  # fmt: skip
+            except (pp.LoadflowNotConverged, FloatingPointError):
+                return None
+        model = _Model(net, self._layout, Couplers.of(self._network, wiring.switch_closed, wiring.outages))
+        model.follow(load_mva)
+        return model
 
     def _flow(self, model: "_Model", load_mva: Complexes) -> Flow:
         voltage = model.voltage
         vm_pu = np.full(len(load_mva), np.nan)
         vm_pu[model.live] = np.abs(voltage[model.node[model.live]])
+
         current = np.array([model.y_from @ voltage, model.y_to @ voltage])
         power = np.zeros((2, len(self._network.branches)), dtype=complex)
         current_ka = np.zeros(power.shape)
         power[:, model.branches] = (voltage[model.ends] * current.conj())[:, model.rows]
         current_ka[:, model.branches] = (np.abs(current) * model.base_ka)[:, model.rows]
-        loss_mw = power.real.sum(axis=0)
-        power[:, self._layout.coupler_branches] = complex(np.nan, np.nan)
-        current_ka[:, self._layout.coupler_branches] = np.nan
+        loss_mw, couplers = power.real.sum(axis=0), self._layout.coupler_branches
+        current_ka[:, couplers] = np.nan
+        if model.couplers is not None:
+            current_ka[:, model.couplers.rated] = model.couplers.current_ka(load_mva, power, vm_pu)
+        power[:, couplers] = complex(np.nan, np.nan)
+
         supplied = voltage * (model.y_bus @ voltage).conj() + model.by_node(load_mva)
         source = supplied[model.node[self._source_bus]]
         loading = 100 * (current_ka / self._rated_ka).max(axis=0)
@@ -99,29 +132,13 @@ def _plant_net(network: Network) -> Any:
     return net
 
 
-def _converges(net: Any, **options: Any) -> bool:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # A diverging iteration overflows and meets singular matrices.
-        try:
-            pp.runpp(
-                net,
-                numba=False,
-                lightsim2grid=False,
-                voltage_depend_loads=False,
-                tolerance_mva=TOLERANCE_MVA,
-                **options,
-            )
-        except (pp.LoadflowNotConverged, FloatingPointError):
-            return False
-    return bool(net._ppc["success"])
-
-
 class _Model:
-    """pandapower's matrices for one topology. Its *nodes* are the live buses, fused across couplers."""
+    """pandapower's matrices for one wiring. Its *nodes* are the live buses, fused across couplers."""
 
-    def __init__(self, net: Any, layout: Layout) -> None:
-        self._net = net
+    def __init__(self, net: Any, layout: Layout, couplers: Couplers | None) -> None:
         internal, lookups = net._ppc["internal"], net._pd2ppc_lookups
+        self.couplers = couplers
+        self.voltage: Complexes = internal["V"].copy()
         self.y_bus, self.y_from, self.y_to = (internal[name].tocsr() for name in ("Ybus", "Yf", "Yt"))
         self.node = lookups["bus"][: len(layout.network.buses)].copy()
         self.live = self.node < self.y_bus.shape[0]
@@ -135,27 +152,32 @@ class _Model:
         self.rows = np.flatnonzero(position >= 0)
         self.branches = position[self.rows]
 
-        self._free = internal["pq"]
-        self._factors = splu(self.y_bus[self._free][:, self._free].tocsc())
-
-    @property
-    def voltage(self) -> Complexes:
-        return np.asarray(self._net._ppc["internal"]["V"])
+        self._free = internal["pq"].copy()
+        self._y_free = self.y_bus[self._free]
+        self._factors = splu(self._y_free[:, self._free].tocsc())
 
     def by_node(self, at_buses: Complexes) -> Complexes:
         total = np.zeros(self.y_bus.shape[0], dtype=complex)
         np.add.at(total, self.node[self.live], at_buses[self.live])
         return total
 
-    def predict(self, load_mva: Complexes) -> None:
-        """Move the starting point by current injections, which reuse one factorisation."""
+    def follow(self, load_mva: Complexes) -> bool:
+        """Move to the solution for this demand, reusing one factorisation. Returns whether that worked."""
         voltage, free = self.voltage.copy(), self._free
-        load = self.by_node(load_mva)[free]
-        for _ in range(_PREDICTOR_ITERATIONS):
-            excess = (self.y_bus @ voltage)[free] + (load / voltage[free]).conj()
-            if np.abs(excess).max() < TOLERANCE_MVA / 100:
+        load, before = self.by_node(load_mva)[free], math.inf
+        for _ in range(_ITERATIONS):
+            excess = self._y_free @ voltage + (load / voltage[free]).conj()
+            mismatch_mva = np.abs(excess * voltage[free]).max()
+            if mismatch_mva < TOLERANCE_MVA / 100 or not mismatch_mva < before:
                 break
             voltage[free] -= self._factors.solve(excess)
-        if np.abs(excess).max() < 1e-3:
-            start = self._net._ppc["bus"][: len(voltage)]
-            start[:, VM], start[:, VA] = np.abs(voltage), np.angle(voltage, deg=True)
+            before = mismatch_mva
+        if solved := bool(mismatch_mva < TOLERANCE_MVA):
+            self.voltage = voltage
+        return solved
+
+    def volts_per_mvar(self, buses: Ints) -> Floats:
+        injected = self._free[:, None] == self.node[buses]
+        voltage = self.voltage[self._free, None]
+        moved = self._factors.solve(injected * (1j / voltage).conj())
+        return np.asarray(injected.T @ (moved * voltage.conj() / np.abs(voltage)).real)
