@@ -9,14 +9,14 @@ import pandapower as pp
 
 from controllers.contract import Forecast, Observation, Setup
 from controllers.optimiser.schedule import realise
-from scenarios.network.model import Load
+from scenarios.network.model import Bus, Line, Load, Network, Source
 from scenarios.network.to_pandapower import to_pandapower
 from scenarios.settings.operation import Control, Costs, Limits
 from simulators.grid.meters import first_measurement
 from tests.networks import random_network
 
 
-def observe(network, load, sun, step_minutes=60):
+def observe(network, load, sun, step_minutes=60, **prices):
     """The first observation of a day on which these factors (period, or period x element) multiply all."""
     load, sun = (np.reshape(np.asarray(each, dtype=float), (len(each), -1)) for each in (load, sun))
     forecast = Forecast(
@@ -25,8 +25,15 @@ def observe(network, load, sun, step_minutes=60):
         load * [each.p_mw for each in network.loads],
         load * [each.q_mvar for each in network.loads],
         sun * [each.capacity_mw for each in network.generators],
+        **{name: np.array(values, dtype=float) for name, values in prices.items()},
     )
     return Observation(forecast.start, first_measurement(network), forecast, forecast)
+
+
+def one_line(r_ohm=0.5, x_ohm=0.5, **devices):
+    """A 10 kV line from the source to the bus `end`."""
+    buses, line = (Bus("start", 10.0), Bus("end", 10.0)), Line("line", "start", "end", r_ohm, x_ohm)
+    return Network("one line", buses, (Source("grid", "start"),), (line,), **devices)
 
 
 def random_day(seed, periods=2, buses=7, ties=2, **options):
@@ -40,6 +47,20 @@ def random_day(seed, periods=2, buses=7, ties=2, **options):
     load = rng.uniform(0.3, 1.9, (periods, 1)) * rng.uniform(0.5, 1.5, (periods, len(network.loads)))
     setup = Setup(network, Limits(vm_min_pu=0.95), costs, control)
     return setup, observe(network, load, rng.uniform(0, 1, periods))
+
+
+def with_random_prices(seed, setup, observation):
+    """Seeds differ in whether loss and wear are priced, and all have prices of both signs."""
+    rng, periods = np.random.default_rng([seed, 2]), observation.day_ahead.periods
+    forecast = replace(
+        observation.day_ahead,
+        generation_mw=2.5 * observation.day_ahead.generation_mw,
+        energy_per_mwh=rng.uniform(50, 500, periods) * (-1) ** (seed + np.arange(periods)),
+        export_per_mwh=rng.uniform(-100, 200, periods),
+        carbon_kg_per_mwh=rng.uniform(0, 800, periods),
+    )
+    costs = setup.costs.model_copy(update={"loss_per_mwh": 0, "storage_per_mwh": 0} if seed % 4 > 1 else {})
+    return replace(setup, costs=costs), replace(observation, day_ahead=forecast)
 
 
 def radial_states(circuit):
@@ -80,9 +101,8 @@ def replay(setup, forecast, plan):
         demand = np.zeros(len(network.buses), dtype=complex)
         load = forecast.load_p_mw[t] + 1j * forecast.load_q_mvar[t]
         served = load * (1 - plan.shed_mw[t] / np.maximum(load.real, 1e-12)) + plan.demand_shift_mw[t]
-        output = (forecast.generation_mw[t] - plan.curtailed_mw[t]) * [
-            1 + 1j * g.q_per_p for g in network.generators
-        ]
+        available = np.minimum(forecast.generation_mw[t], [g.p_max_mw for g in network.generators])
+        output = (available - plan.curtailed_mw[t]) * [1 + 1j * g.q_per_p for g in network.generators]
         for devices, values in (
             (network.loads, served),
             (network.generators, -output - 1j * plan.generator_q_mvar[t]),
@@ -92,9 +112,18 @@ def replay(setup, forecast, plan):
             np.add.at(demand, [network.bus_index[device.bus] for device in devices], values)
         nets.append(net := solved_in_pandapower(network, plan.switch_closed[t], demand.real, demand.imag))
         imports = net.res_trafo.p_hv_mw if len(net.trafo) else net.res_ext_grid.p_mw
+        energy, export, carbon = (
+            otherwise if told is None else told[t]
+            for told, otherwise in (
+                (forecast.energy_per_mwh, 0),
+                (forecast.export_per_mwh, 0),
+                (forecast.carbon_kg_per_mwh, costs.carbon_kg_per_mwh),
+            )
+        )
         cost += (
             costs.loss_per_mwh * (net.res_line.pl_mw.sum() + net.res_trafo.pl_mw.sum())
-            + costs.import_per_mwh * imports.clip(lower=0).sum()
+            + (energy + costs.carbon_per_tonne * carbon / 1000) * imports.clip(lower=0).sum()
+            + export * imports.clip(upper=0).sum()
             + costs.shedding_per_mwh * plan.shed_mw[t].sum()
             + costs.curtailment_per_mwh * plan.curtailed_mw[t].sum()
             + costs.storage_per_mwh * abs(plan.storage_mw[t]).sum()

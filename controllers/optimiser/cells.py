@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from controllers.grid.forest import Forest, grow_states
 from controllers.grid.sweep import Flow, imported, loading, loss_mw, sweep
 from controllers.optimiser.problem import Problem
+from controllers.optimiser.tariff import Rates
 from scenarios.arrays import Bools, Complexes, Floats, Ints
 
 HELD = 2e-5
@@ -29,6 +31,14 @@ class CellLevers:
     direction: Complexes
 
 
+class Referred(NamedTuple):
+    """The limits at each position, referred as the forest is."""
+
+    v_min: Floats
+    v_max: Floats
+    l_max: Floats
+
+
 @dataclass(frozen=True)
 class Cells:
     problem: Problem
@@ -47,6 +57,16 @@ class Cells:
 
     def take(self, cells: Ints) -> "Cells":
         return Cells(self.problem, self.forest.take(cells), self.period[cells])
+
+    @cached_property
+    def rates(self) -> Rates:
+        return self.problem.tariff.rates(self.period)
+
+    @cached_property
+    def limits(self) -> Referred:
+        circuit, forest = self.problem.circuit, self.forest
+        low, high = (limit.take(forest.node) / forest.scale for limit in (circuit.v_min, circuit.v_max))
+        return Referred(low, high, circuit.l_max.take(forest.edge) * forest.edge_scale)
 
     @cached_property
     def base_demand(self) -> Complexes:
@@ -87,9 +107,9 @@ class Outcome:
         self.flow: Flow = sweep(circuit, forest, served * cells.base_demand + cells.moved(values))
         self.loss_mw = loss_mw(circuit, forest, self.flow)
         taken = imported(circuit, forest, self.flow)
-        self.import_mw: Floats = taken.real.clip(0)
+        self.exchange_mw: Floats = taken.real
         levers = cells.per_cell(problem.levers.price[cells.levers.lever] * values)
-        hourly = costs.loss_per_mwh * self.loss_mw + costs.import_per_mwh * self.import_mw + levers
+        hourly = costs.loss_per_mwh * self.loss_mw + cells.rates.hourly(self.exchange_mw) + levers
         self.cost: Floats = problem.hours * hourly
 
         self.vm_pu: Floats = np.sqrt(self.flow.v * forest.scale)
@@ -110,6 +130,19 @@ class Outcome:
         """Ranks any cell that breaks a limit after all that hold theirs."""
         return _EXCESS_COST * self.excess
 
+    @cached_property
+    def table(self) -> Floats:
+        """The levers as period x lever."""
+        table = np.zeros_like(self.cells.problem.levers.upper)
+        table.put(self.cells.levers.flat, self.values)
+        return table
+
+    def cost_at(self, lever_price: Floats) -> Floats:
+        """For each cell, with the levers at other prices (period x lever), and with the penalty."""
+        problem, levers = self.cells.problem, self.cells.levers
+        surcharge = lever_price.take(levers.flat) - problem.levers.price[levers.lever]
+        return self.cost + self.penalty + problem.hours * self.cells.per_cell(surcharge * self.values)
+
     def violations(self) -> list[tuple[int, str]]:
         """The worst limit of each kind in each cell that breaks one, with its period, worst cell first."""
         circuit, forest = self.cells.problem.circuit, self.cells.forest
@@ -118,13 +151,13 @@ class Outcome:
         for cell in np.argsort(-self.excess)[: np.count_nonzero(self.excess)].tolist():
             infeed = circuit.topology.infeeds[forest.head[cell]].name
             texts = [] if self.flow.converged[cell] else [f"the power flow behind {infeed} has no solution"]
-            for key, excess, at in (
-                ("vm_min_pu", self._low, low[cell]),
-                ("vm_max_pu", self._high, high[cell]),
+            for key, band, excess, at in (
+                ("vm_min_pu", circuit.v_min, self._low, low[cell]),
+                ("vm_max_pu", circuit.v_max, self._high, high[cell]),
             ):
                 if excess[at] > HELD:
-                    bus, limit = circuit.node_name(forest.node[at]), getattr(circuit.limits, key)
-                    texts.append(f"bus {bus} is at {self.vm_pu[at]:.5f} pu against limits.{key} = {limit:g}")
+                    bus, limit = circuit.node_name(forest.node[at]), np.sqrt(band[forest.node[at]])
+                    texts.append(f"bus {bus} is at {self.vm_pu[at]:.5f} pu against {key} = {limit:g}")
             if (share := self.loading[full[cell]]) > 1 + HELD:
                 branch = circuit.edge_name(forest.edge[full[cell]])
                 texts.append(f"branch {branch} carries {100 * share:.1f} % of its current limit")

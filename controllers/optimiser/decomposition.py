@@ -78,7 +78,7 @@ def search(problem: Problem, catalogue: Catalogue, deadline: Deadline, with_boun
         if any(np.array_equal(sequence, earlier.states) for earlier in tried):
             break
         tried.append(latest := realise(problem, sequence))
-        if turn >= _WIDE_ROUNDS - 1 and abs(latest.rank - tried[-2].rank) < _WORTHWHILE * latest.rank:
+        if turn >= _WIDE_ROUNDS - 1 and abs(latest.rank - tried[-2].rank) < _WORTHWHILE * abs(latest.rank):
             break
         pricer = latest.pricer()
     best = min(tried, key=lambda schedule: schedule.rank) if tried else realise(problem, sequence)
@@ -129,11 +129,7 @@ def _best_sequence(table: Table, priced: Priced, pricer: Pricer) -> Bools:
 
 
 def _solve_cells(table: Table, priced: Priced, pricer: Pricer, chosen: Bools) -> None:
-    problem = table.problem
     for at in table.in_batches(*np.nonzero(chosen)):
-        cells = table.cells(*at)
-        found = dispatch(cells, pricer.prices)
-        surcharge = pricer.prices.lever.take(cells.levers.flat) - problem.levers.price[cells.levers.lever]
-        levers = problem.hours * cells.per_cell(surcharge * found.outcome.values)
-        priced.estimate[at], priced.rough[at] = found.outcome.cost + found.outcome.penalty + levers, False
+        found = dispatch(table.cells(*at), pricer.prices)
+        priced.estimate[at], priced.rough[at] = found.outcome.cost_at(pricer.prices.lever), False
         priced.bound[at] = np.maximum(priced.bound[at], found.cell_bounds)

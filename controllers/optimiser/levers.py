@@ -6,6 +6,7 @@ The solvers know levers, not devices. A new kind of device is one more block in 
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike
 from controllers.contract import Forecast
 from controllers.grid.circuit import Circuit
 from controllers.grid.forest import Groups
+from controllers.optimiser.generation import Generation
 from scenarios.arrays import Bools, Complexes, Floats, Ints
 from scenarios.settings.operation import Costs
 
@@ -26,6 +28,8 @@ class Kind(IntEnum):
     SHIFT_DOWN = 5
     GENERATOR_Q = 6
     SVC_Q = 7
+    HELD_Q = 8
+    """Of a generator that holds a voltage: predicted, and free only in relaxations."""
 
 
 DEVICES = {
@@ -37,19 +41,26 @@ DEVICES = {
     Kind.SHIFT_DOWN: "loads",
     Kind.GENERATOR_Q: "generators",
     Kind.SVC_Q: "svcs",
+    Kind.HELD_Q: "generators",
 }
 """The part of `Network` that each kind of lever belongs to."""
 
 
-@dataclass(frozen=True)
-class Pairs:
-    """Limits on two levers of one device: `first_weight u[first] + second_weight u[second] <= cap[t]`."""
+class Pairs(NamedTuple):
+    """Limits on two levers of one device: `first_weight u[first] + second_weight[t] u[second] <= cap[t]`."""
 
     first: Ints
     second: Ints
     first_weight: Floats
     second_weight: Floats
     cap: Floats
+
+
+class Shifting(NamedTuple):
+    """Demand response that is to be decided."""
+
+    owed_mwh: Floats
+    upward_share: float
 
 
 @dataclass(frozen=True)
@@ -63,6 +74,8 @@ class Levers:
     direction: Complexes
     lower: Floats
     upper: Floats
+    rest: Floats
+    """Where the levers are without an order."""
     pairs: Pairs
     node_count: int
 
@@ -85,62 +98,113 @@ class Levers:
         return spread
 
 
+class _Blocks:
+    """Collects the levers, kind by kind."""
+
+    def __init__(self, live: Bools) -> None:
+        self._live, self._blocks, self._pairs = live, list[list[np.ndarray]](), list[Pairs]()
+
+    def add(
+        self,
+        kind: Kind,
+        nodes: Ints,
+        direction: ArrayLike,
+        low: ArrayLike,
+        high: ArrayLike,
+        price: float = 0.0,
+        rest: ArrayLike = 0.0,
+        among: Bools | None = None,
+    ) -> Ints:
+        """Add a lever for each device, by default those that can move; return each one's lever, or -1."""
+        live = self._live[:, nodes]
+        lower, upper = (np.where(live, bound, 0.0) for bound in (low, high))
+        kept = np.flatnonzero(((upper != 0) | (lower != 0)).any(axis=0) if among is None else among)
+        lever = np.full(len(nodes), -1)
+        lever[kept] = sum(len(block[0]) for block in self._blocks) + np.arange(len(kept))
+        per_lever = [np.full(len(kept), kind.value), kept, nodes[kept], np.full(len(kept), price)]
+        heading = np.broadcast_to(np.asarray(direction, dtype=complex), live.shape)
+        tables = heading, lower, upper, np.clip(rest, lower, upper)
+        self._blocks.append([*per_lever, *(table[:, kept] for table in tables)])
+        return lever
+
+    def add_opposed(
+        self, kinds: tuple[Kind, Kind], nodes: Ints, more: Floats, less: Floats, price: float
+    ) -> Ints:
+        """A device has both levers or neither. Returns the second, which lessens the demand."""
+        among = (self._live[:, nodes] & (more + less > 0)).any(axis=0)
+        self.add(kinds[0], nodes, 1, 0, more, price, among=among)
+        return self.add(kinds[1], nodes, -1, 0, less, price, among=among)
+
+    def pair(
+        self, first: Ints, second: Ints, first_weight: float, second_weight: Floats, cap: Floats
+    ) -> None:
+        both = (first >= 0) & (second >= 0)
+        weights = np.full(both.sum(), first_weight), second_weight[:, both]
+        self._pairs.append(Pairs(first[both], second[both], *weights, cap[:, both]))
+
+    def levers(self) -> Levers:
+        kind, element, node, price, direction, lower, upper, rest = (
+            np.concatenate(column, axis=-1) for column in zip(*self._blocks, strict=True)
+        )
+        pairs = Pairs(*(np.concatenate(column, axis=-1) for column in zip(*self._pairs, strict=True)))
+        return Levers(kind, element, node, price, direction, lower, upper, rest, pairs, self._live.shape[1])
+
+
 def build_levers(
     circuit: Circuit,
     costs: Costs,
     forecast: Forecast,
     live: Bools,
+    generation: Generation,
     storage_power_mw: Floats | None,
-    fixed_shift_mw: Floats | None,
+    shifting: Shifting | Floats,
 ) -> Levers:
     """Storage gets levers if its power is given, and demand response unless its shift is fixed."""
-    net, periods = circuit.network, forecast.periods
-    blocks: list[list[np.ndarray]] = []
-
-    def add(
-        kind: Kind, nodes: Ints, direction: ArrayLike, low: ArrayLike, high: ArrayLike, price: float
-    ) -> Ints:
-        """Add a lever for each device that can move; return each device's lever, or -1."""
-        lower, upper = (np.where(live[:, nodes], bound, 0.0) for bound in (low, high))
-        kept = np.flatnonzero((upper > lower).any(axis=0))
-        lever = np.full(len(nodes), -1)
-        lever[kept] = sum(len(block[0]) for block in blocks) + np.arange(len(kept))
-        heading = np.broadcast_to(np.asarray(direction, dtype=complex), (periods, len(nodes)))
-        per_lever = [np.full(len(kept), kind.value), kept, nodes[kept], np.full(len(kept), price)]
-        blocks.append([*per_lever, heading[:, kept], lower[:, kept], upper[:, kept]])
-        return lever
-
-    loads, demand = circuit.nodes_of(net.loads), forecast.load_p_mw.clip(0)
-    q_per_p = np.divide(forecast.load_q_mvar, demand, out=np.zeros_like(demand), where=demand > 0)
-    sheddable = demand * [load.sheddable_share for load in net.loads]
-    shiftable = demand * [load.shiftable_share for load in net.loads]
-    if fixed_shift_mw is not None:
-        sheddable, shiftable = np.minimum(sheddable, (demand + fixed_shift_mw).clip(0)), 0 * shiftable
-    shed = add(Kind.SHED, loads, -1 - 1j * q_per_p, 0, sheddable, costs.shedding_per_mwh)
-    add(Kind.SHIFT_UP, loads, 1, 0, shiftable, costs.demand_response_per_mwh / 2)
-    down = add(Kind.SHIFT_DOWN, loads, -1, 0, shiftable, costs.demand_response_per_mwh / 2)
-
-    units, available = circuit.nodes_of(net.generators), forecast.generation_mw.clip(0)
-    output = [complex(1, unit.q_per_p) for unit in net.generators]
-    curtailable = available * [unit.curtailable for unit in net.generators]
-    curtail = add(Kind.CURTAIL, units, output, 0, curtailable, costs.curtailment_per_mwh)
-    q_range = np.array([unit.q_range_per_p for unit in net.generators])
-    reactive = add(Kind.GENERATOR_Q, units, -1j, -q_range * available, q_range * available, 0)
-
+    net, blocks = circuit.network, _Blocks(live)
+    _add_loads(blocks, circuit, costs, forecast, live, shifting)
+    _add_generators(blocks, circuit.nodes_of(net.generators), costs, generation)
     q_min, q_max = [svc.q_min_mvar for svc in net.svcs], [svc.q_max_mvar for svc in net.svcs]
-    add(Kind.SVC_Q, circuit.nodes_of(net.svcs), -1j, q_min, q_max, 0)
+    blocks.add(Kind.SVC_Q, circuit.nodes_of(net.svcs), -1j, q_min, q_max)
     if storage_power_mw is not None:
-        add(Kind.CHARGE, circuit.nodes_of(net.storages), 1, 0, storage_power_mw, costs.storage_per_mwh)
-        add(Kind.DISCHARGE, circuit.nodes_of(net.storages), -1, 0, storage_power_mw, costs.storage_per_mwh)
+        charge = np.minimum(storage_power_mw, [unit.max_charge_mw for unit in net.storages])
+        discharge = np.minimum(storage_power_mw, [unit.max_discharge_mw for unit in net.storages])
+        nodes = circuit.nodes_of(net.storages)
+        blocks.add_opposed((Kind.CHARGE, Kind.DISCHARGE), nodes, charge, discharge, costs.storage_per_mwh)
+    return blocks.levers()
 
-    # No load goes below zero, and a generator's range of Q shrinks with its output.
-    first, second = np.concatenate([down, reactive, reactive]), np.concatenate([shed, curtail, curtail])
-    first_weight = np.repeat([1.0, 1.0, -1.0], [len(loads), len(units), len(units)])
-    second_weight = np.concatenate([np.ones(len(loads)), q_range, q_range])
-    cap = np.hstack([demand, q_range * available, q_range * available])
-    both = (first >= 0) & (second >= 0)
-    pairs = Pairs(first[both], second[both], first_weight[both], second_weight[both], cap[:, both])
-    kind, element, node, price, direction, lower, upper = (
-        np.concatenate(column, axis=-1) for column in zip(*blocks, strict=True)
+
+def _add_loads(
+    blocks: _Blocks,
+    circuit: Circuit,
+    costs: Costs,
+    forecast: Forecast,
+    live: Bools,
+    shifting: Shifting | Floats,
+) -> None:
+    loads, demand = circuit.network.loads, forecast.load_p_mw.clip(0)
+    nodes = circuit.nodes_of(loads)
+    q_per_p = np.divide(forecast.load_q_mvar, demand, out=np.zeros_like(demand), where=demand > 0)
+    sheddable = demand * [load.sheddable_share for load in loads]
+    if not isinstance(shifting, Shifting):
+        sheddable = np.minimum(sheddable, (demand + shifting).clip(0))
+    shed = blocks.add(Kind.SHED, nodes, -1 - 1j * q_per_p, 0, sheddable, costs.shedding_per_mwh)
+    if isinstance(shifting, Shifting):
+        room = demand * [load.shiftable_share for load in loads] * live[:, nodes]
+        needed = shifting.owed_mwh / np.maximum(room.sum(axis=0) * forecast.step_minutes / 60, 1e-12)
+        upward, price = room * needed.clip(shifting.upward_share, 1), costs.demand_response_per_mwh / 2
+        down = blocks.add_opposed((Kind.SHIFT_UP, Kind.SHIFT_DOWN), nodes, upward, room, price)
+        blocks.pair(down, shed, 1, np.ones_like(demand), demand)  # no load goes below zero
+
+
+def _add_generators(blocks: _Blocks, nodes: Ints, costs: Costs, generation: Generation) -> None:
+    units, room = generation.capability, generation.curtailable_mw
+    curtail = blocks.add(Kind.CURTAIL, nodes, 1 + 1j * units.q_per_p, 0, room, costs.curtailment_per_mwh)
+    low, high = (sign * generation.most(sign).round(12) for sign in (-1.0, 1.0))
+    moves, rest = ((low != 0) | (high != 0)).any(axis=0), generation.resting_q
+    reactive = np.maximum(
+        blocks.add(Kind.GENERATOR_Q, nodes, -1j, low, high, rest=rest, among=moves & ~units.holds),
+        blocks.add(Kind.HELD_Q, nodes, -1j, low, high, rest=rest, among=moves & units.holds & False),
     )
-    return Levers(kind, element, node, price, direction, lower, upper, pairs, circuit.node_count)
+    for border in generation.borders:
+        cut = np.where(generation.cuts(border), reactive, -1)
+        blocks.pair(cut, curtail, border.sign, border.per_curtailed, border.cap)

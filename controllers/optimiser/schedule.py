@@ -6,11 +6,14 @@ import numpy as np
 
 from controllers.optimiser.cells import Cells, Outcome
 from controllers.optimiser.cone.coupling import Prices, balance_effect
-from controllers.optimiser.dispatch import Dispatch, as_table, dispatch
+from controllers.optimiser.dispatch import dispatch
 from controllers.optimiser.levers import DEVICES, Kind
 from controllers.optimiser.problem import Problem
+from controllers.optimiser.repair import Dispatch
 from controllers.optimiser.search.pricing import Pricer
 from scenarios.arrays import Bools, Floats
+
+_ROUNDING_MWH = 1e-5
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,11 @@ class Schedule:
         return self.of(Kind.CHARGE) - self.of(Kind.DISCHARGE)
 
     @property
+    def output_mw(self) -> Floats:
+        """Period x generator."""
+        return self.problem.generation.available_mw - self.of(Kind.CURTAIL)
+
+    @property
     def objective(self) -> float:
         return sum(self.costs.values())
 
@@ -64,9 +72,10 @@ def resting_pricer(problem: Problem) -> Pricer:
     """Prices cells before any multiplier is known: storage and demand response only step in at a limit."""
     levers, prices = problem.levers, Prices.of(problem)
     if levers.spans_periods.any():
-        reluctance = levers.price + 0.15 * problem.costs.loss_per_mwh + problem.costs.import_per_mwh
+        dearest = np.abs(problem.tariff.rates()).max(axis=0)[:, None]
+        reluctance = levers.price + 0.15 * problem.costs.loss_per_mwh + dearest
         prices = Prices(prices.lever + levers.spans_periods * reluctance, constant=-np.inf)
-    return Pricer(problem, prices, np.clip(0.0, levers.lower, levers.upper), levers.upper)
+    return Pricer(problem, prices, levers.rest.clip(levers.lower, levers.upper), levers.upper)
 
 
 def realise(problem: Problem, states: Bools, upper: Floats | None = None) -> Schedule:
@@ -78,7 +87,7 @@ def realise(problem: Problem, states: Bools, upper: Floats | None = None) -> Sch
         outcome, bound = found.outcome, found.bound
     else:
         outcome, found, bound = _dispatch_where_needed(cells)
-    levers = as_table(cells, outcome.values)
+    levers = outcome.table
     operations = problem.switching.operations(problem.circuit, states)
     costs = _costs(problem, outcome, levers, operations)
     bound += costs["switching"] + problem.dead_cost
@@ -90,7 +99,7 @@ def realise(problem: Problem, states: Bools, upper: Floats | None = None) -> Sch
 def _dispatch_where_needed(cells: Cells) -> tuple[Outcome, Dispatch | None, float]:
     pricer = resting_pricer(cells.problem)
     outcome = Outcome(cells, pricer.reference.take(cells.levers.flat))
-    priced = pricer.price(cells.forest, np.arange(len(cells)), cells.period, bound=True)
+    priced = pricer.of(cells, bound=True)
     needed = priced.improvable | (outcome.excess > 0)
     if not needed.any():
         return outcome, None, float(priced.bound.sum())
@@ -103,11 +112,14 @@ def _dispatch_where_needed(cells: Cells) -> tuple[Outcome, Dispatch | None, floa
 def _costs(problem: Problem, outcome: Outcome, levers: Floats, operations: int) -> dict[str, float]:
     prices, hours, batteries = problem.costs, problem.hours, problem.batteries
     spent = np.bincount(problem.levers.kind, hours * problem.levers.price * levers.sum(axis=0), len(Kind))
+    tariff, period = problem.tariff, outcome.cells.period
+    bought, sold = hours * outcome.exchange_mw.clip(0), hours * (-outcome.exchange_mw).clip(0)
     costs = {
         "loss": prices.loss_per_mwh * hours * outcome.loss_mw.sum(),
         "shedding": spent[Kind.SHED] + prices.shedding_per_mwh * problem.dead_load_mwh,
         "curtailment": spent[Kind.CURTAIL] + prices.curtailment_per_mwh * problem.dead_generation_mwh,
-        "carbon": prices.import_per_mwh * hours * outcome.import_mw.sum(),
+        "carbon": tariff.carbon_per_mwh[period] @ bought,
+        "energy": tariff.energy_per_mwh[period] @ bought - tariff.export_per_mwh[period] @ sold,
         "storage": spent[Kind.CHARGE] + spent[Kind.DISCHARGE],
         "demand_response": spent[Kind.SHIFT_UP] + spent[Kind.SHIFT_DOWN],
         "switching": prices.switch_operation * operations,
@@ -117,6 +129,10 @@ def _costs(problem: Problem, outcome: Outcome, levers: Floats, operations: int) 
             *(levers[:, problem.levers.of(k)] for k in (Kind.CHARGE, Kind.DISCHARGE))
         )
         costs["storage_target"] = batteries.miss_per_mwh * abs(energy[-1] - batteries.end_mwh).sum()
+    if problem.owed_mwh.any():
+        shift = levers[:, problem.levers.of(Kind.SHIFT_UP)] - levers[:, problem.levers.of(Kind.SHIFT_DOWN)]
+        left = problem.owed_mwh - hours * shift.sum(axis=0)
+        costs["unreturned"] = prices.shedding_per_mwh * left[left > _ROUNDING_MWH].sum()
     if balance := problem.balance:
         if balance.buys_curtailment:
             demand = balance.demand_mw.copy()

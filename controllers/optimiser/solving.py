@@ -59,8 +59,8 @@ def _bounded(
 
 def _certificate(problem: Problem, found: Found, solver: Solver, deadline: Deadline) -> Certificate:
     schedule, objective = found.schedule, found.schedule.objective
-    # No cost is negative, and a bound can pass the objective only by the solvers' tolerances.
-    bound = min(max(found.bound, problem.dead_cost), objective)
+    # A bound can pass the objective only by the solvers' tolerances.
+    bound = min(max(found.bound, problem.floor), objective)
     gap = relative_gap(objective, bound)
     violations = [
         f"in period {period + 1} of {problem.periods}, {text}"
@@ -74,7 +74,7 @@ def _certificate(problem: Problem, found: Found, solver: Solver, deadline: Deadl
             f"and {schedule.operations} are needed"
         )
     if violations:
-        status, bound, gap = "infeasible", problem.dead_cost, 1.0
+        status, bound, gap = "infeasible", problem.floor, 1.0
     elif gap <= _OPTIMAL:
         status = "optimal"
     elif solver.gap is not None and gap <= solver.gap + 1e-9:

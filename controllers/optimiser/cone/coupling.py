@@ -51,21 +51,26 @@ def storage_energy(model: NetworkModel) -> slice:
 
 
 def storage_modes(model: NetworkModel) -> Linear:
-    """Luo, eq. 15:  charge <= P_max m,    discharge <= P_max (1 - m),    m binary."""
+    """Luo, eq. 15:  charge <= P_max m,    discharge <= D_max (1 - m),    m binary."""
     levers = model.problem.levers
-    power = levers.upper[:, levers.of(Kind.CHARGE)].ravel()
-    charging = model.program.variables(len(power), binary=True)
+    charge, discharge = (levers.upper[:, levers.of(kind)].ravel() for kind in (Kind.CHARGE, Kind.DISCHARGE))
+    charging = model.program.variables(len(charge), binary=True)
     model.program.between(charging, 0, 1)
-    model.program.at_most(_by_period(model, Kind.CHARGE) - power * charging)
-    model.program.at_most(_by_period(model, Kind.DISCHARGE) + power * charging, power)
+    model.program.at_most(_by_period(model, Kind.CHARGE) - charge * charging)
+    model.program.at_most(_by_period(model, Kind.DISCHARGE) + discharge * charging, discharge)
     return charging
 
 
 def shifts_cancel(model: NetworkModel) -> slice:
-    """Luo, eq. 18: each load's shifts sum to zero."""
-    count = len(model.problem.levers.of(Kind.SHIFT_UP))
+    """Luo, eq. 18: each load's shifts sum to its debt. What the network cannot return of that is unserved."""
+    problem, program = model.problem, model.program
+    count, indebted = len(problem.owed_mwh), np.flatnonzero(problem.owed_mwh > 0)
+    left = program.variables(len(indebted))
+    program.between(left, 0, problem.owed_mwh[indebted])
+    program.minimise(problem.costs.shedding_per_mwh * left)
     shift = _by_period(model, Kind.SHIFT_UP) - _by_period(model, Kind.SHIFT_DOWN)
-    return model.program.equal(shift.summed(np.tile(np.arange(count), model.problem.periods), count))
+    moved = problem.hours * shift.summed(np.tile(np.arange(count), problem.periods), count)
+    return program.equal(moved + left.summed(indebted, count), problem.owed_mwh)
 
 
 def switch_operations(problem: Problem, program: Program, closed: Linear, fixed: Fixings) -> None:
@@ -153,13 +158,16 @@ class Prices:
         )
         price[:, levers.of(Kind.CHARGE)] -= worth * batteries.gained / problem.hours
         price[:, levers.of(Kind.DISCHARGE)] += worth * batteries.spent / problem.hours
-        if shift is not None:
-            price[:, levers.of(Kind.SHIFT_UP)] += shift / problem.hours
-            price[:, levers.of(Kind.SHIFT_DOWN)] -= shift / problem.hours
+        shift = np.zeros_like(problem.owed_mwh) if shift is None else shift
+        price[:, levers.of(Kind.SHIFT_UP)] += shift
+        price[:, levers.of(Kind.SHIFT_DOWN)] -= shift
+        debts = (problem.costs.shedding_per_mwh + shift).clip(max=0) @ problem.owed_mwh.clip(0)
+        debts -= shift @ problem.owed_mwh
         holding = worth.copy()
         holding[:-1] -= batteries.kept * worth[1:]
         low, high = batteries.low_mwh, batteries.high_mwh
         corners = np.stack([low, high, batteries.end_mwh.clip(low, high)])
         costs = holding * corners
         costs[:, -1] += batteries.miss_per_mwh * abs(corners[:, -1] - batteries.end_mwh)
-        return cls(price, float(costs.min(axis=0).sum() - worth[0] @ (batteries.kept * batteries.start_mwh)))
+        stored = costs.min(axis=0).sum() - worth[0] @ (batteries.kept * batteries.start_mwh)
+        return cls(price, float(stored + debts))

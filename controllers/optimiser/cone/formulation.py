@@ -8,10 +8,11 @@ from controllers.optimiser.cone import coupling
 from controllers.optimiser.cone.coupling import Prices
 from controllers.optimiser.cone.layout import Layout
 from controllers.optimiser.cone.network_model import NetworkModel
+from controllers.optimiser.cone.payment import Payment, pay_for_exchange
 from controllers.optimiser.cone.program import Linear, Program, Result
 from controllers.optimiser.problem import Problem
 from controllers.optimiser.switching import Fixings
-from scenarios.arrays import Complexes, Floats
+from scenarios.arrays import Complexes, Floats, Ints
 
 
 def operate(
@@ -20,7 +21,8 @@ def operate(
     upper: Floats,
     around: Complexes | None = None,
     bus_injection: bool = False,
-) -> None:
+    side: Ints | None = None,
+) -> Payment:
     """Each cell by itself, with the levers at `prices` and no higher than `upper`."""
     if bus_injection:
         model.bus_injection()
@@ -32,6 +34,9 @@ def operate(
     model.current_limits()
     model.exchange_limits()
     model.running_cost(prices.lever)
+    if around is None:
+        model.cap_paying_losses()
+    return pay_for_exchange(model, side)
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ def solve_continuous(program: Program, seconds: float = np.inf) -> Result:
         blocks.append((rows.left, count + np.arange(rows.left.size)))
         count += rows.left.size
     cones = [clarabel.ZeroConeT(equations), clarabel.NonnegativeConeT(count - equations)]
-    for a, b, parts in program.cones:
+    for a, b, parts, _ in program.cones:
         entries = [a + b, a - b, *(2.0 * part for part in parts)]
         blocks += [(-entry, count + k + len(entries) * np.arange(a.size)) for k, entry in enumerate(entries)]
         cones += [clarabel.SecondOrderConeT(len(entries))] * a.size

@@ -1,11 +1,13 @@
 """Which nodes, edges and levers a cone program holds, as flat lists of their instances."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from controllers.optimiser.cells import Cells
 from controllers.optimiser.problem import Problem
+from controllers.optimiser.reach import Reach, reach_of
 from controllers.optimiser.switching import FREE, Fixings
 from scenarios.arrays import Bools, Ints
 
@@ -25,6 +27,12 @@ class Layout:
     lever: Ints
     lever_at: Ints
     """The node instance of each lever instance."""
+    cells: Cells | None = None
+    """The radial areas, if it is made of such."""
+
+    @cached_property
+    def reach(self) -> Reach | None:
+        return None if self.cells is None else reach_of(self.cells)
 
     @property
     def node_period(self) -> Ints:
@@ -52,7 +60,7 @@ class Layout:
         forward = cells.problem.circuit.ends[forest.edge, 1] == forest.node
         ends = np.where(forward, above, own), np.where(forward, own, above)
         levers = cells.levers.lever, cells.levers.position
-        return cls(cells.period, forest.node, forest.tree, forest.edge, *ends, own < 0, *levers)
+        return cls(cells.period, forest.node, forest.tree, forest.edge, *ends, own < 0, *levers, cells)
 
     @classmethod
     def whole(cls, problem: Problem, fixed: Fixings) -> "Layout":

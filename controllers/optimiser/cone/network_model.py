@@ -12,7 +12,7 @@ from controllers.grid.sweep import squared
 from controllers.optimiser.cone.layout import Layout
 from controllers.optimiser.cone.program import Linear, Program
 from controllers.optimiser.problem import Problem
-from scenarios.arrays import Complexes, Floats, Ints
+from scenarios.arrays import Bools, Complexes, Floats, Ints
 
 _SLACK_COST = 1e3
 """What breaking a limit costs in a soft model, as a multiple of the dearest lever."""
@@ -92,17 +92,47 @@ class NetworkModel:
         # A wire without limit needs no cone.
         needed = (z != 0) | np.isfinite(self.circuit.l_max[layout.edge])
         self.program.equal(current[np.flatnonzero(~needed)])
-        kept = np.flatnonzero(needed)
-        self.program.cone(current[kept], self.v_inner[kept], p[kept], q[kept])
+        self._cones(needed, current, self.v_inner, p, q)
+
+    @cached_property
+    def _loss_pays(self) -> Bools:
+        return self.problem.loss_pays[self.layout.cell_period[self.layout.edge_cell]] & (self.z != 0)
+
+    def _cones(self, needed: Bools, *entries: Linear) -> None:
+        for exact in (False, True):
+            if len(kept := np.flatnonzero(needed & (self._loss_pays == exact))):
+                self.program.cone(*(entry[kept] for entry in entries), exact=exact)
+
+    def cap_paying_losses(self) -> None:
+        """Where a loss earns money, l stays under its chord over the range of the power R that arrives:
+
+        l v_min <= (R_low + R_high) R - R_low R_high,    summed over P and Q
+        """
+        layout, at = self.layout, np.flatnonzero(self._loss_pays)
+        if not len(at) or self.soft:
+            return
+        if layout.cells is None or (reach := layout.reach) is None:
+            most = self.problem.exchange_range.high[layout.cell_period[layout.edge_cell[at]]]
+            self.program.at_most(self.circuit.v_min.min() / most**2 * self.current[at], 1)
+            return
+        forward = layout.edge_to[at] == at
+        low, high, z, current = reach.low[at], reach.high[at], self.z[at], self.current[at]
+        left, right = layout.cells.limits.v_min[at] * layout.cells.forest.edge_scale[at] * current, 0.0
+        for part, flow in ((np.real, self.p), (np.imag, self.q)):
+            arriving = np.where(forward, 1.0, -1.0) * flow[at] - forward * part(z) * current
+            left, right = left - part(low + high) * arriving, right - part(low) * part(high)
+        unit = 1 / (squared(low) + squared(high) + 1e-6)
+        self.program.at_most(unit * left, unit * right + 1e-6)
 
     def stay_near_tangent(self, damping: float) -> None:
-        """Price |z| (l - tangent) at `damping` times the dearest lever.
+        """Price l above its tangent: as imported loss, and at `damping` times the dearest lever.
 
         Tangents alone can jump between two corners for ever. This term and its slope are zero at the point of
         the tangent, so it shortens the steps and leaves their limit where it is.
         """
-        price = damping * self.problem.hours * self.problem.levers.price.max(initial=1e3)
-        self.program.minimise(price * abs(self.z) * (self.current - self.burnt))
+        buy = self.problem.tariff.rates(self.layout.cell_period[self.layout.edge_cell]).buy.clip(0)
+        price = buy * self.z.real + damping * self.problem.levers.price.max(initial=1e3) * abs(self.z)
+        self.program.minimise(self.problem.hours * price * (self.current - self.burnt))
 
     def bus_injection(self) -> None:
         """Li, eq. 19, with W + jT = V_i conj(V_j) and y = g + jb = 1 / z:
@@ -118,9 +148,9 @@ class NetworkModel:
         self.p = y.real * (self.v_inner - w) - y.imag * t + wire * w
         self.q = -y.imag * (self.v_inner - w) - y.real * t + wire * t
         self.current = self.burnt = squared(y) * (self.v_inner + self.u_to - 2.0 * w)
-        lines, wires = np.flatnonzero(~wire), np.flatnonzero(wire)
+        wires = np.flatnonzero(wire)
         size = np.sqrt(abs(y))  # so that a solver's tolerance on the cone is one on the loss
-        self.program.cone(*((size * part)[lines] for part in (self.v_inner, self.u_to, w, t)))
+        self._cones(~wire, *(size * part for part in (self.v_inner, self.u_to, w, t)))
         self.program.equal((self.v_inner - self.u_to)[wires])
         rated = wires[np.isfinite(self.circuit.l_max[self.layout.edge[wires]])]
         ceiling = self.program.variables(self.layout.edge_cell[rated])
@@ -163,8 +193,9 @@ class NetworkModel:
         pairs = levers.pairs
         first, pair = np.nonzero(layout.lever[:, None] == pairs.first)
         second = first + (levers.at_node.rank[pairs.second] - levers.at_node.rank[pairs.first])[pair]
-        both = pairs.first_weight[pair] * self.levers[first] + pairs.second_weight[pair] * self.levers[second]
-        self.program.at_most(both, pairs.cap[layout.lever_period[first], pair])
+        at = layout.lever_period[first], pair
+        both = pairs.first_weight[pair] * self.levers[first] + pairs.second_weight[at] * self.levers[second]
+        self.program.at_most(both, pairs.cap[at])
 
     def _limit(self, values: Linear, limit: Floats, cell: Ints, unit: Floats | float = 1.0) -> None:
         kept = np.flatnonzero(np.isfinite(limit))
@@ -246,20 +277,23 @@ class NetworkModel:
         program.at_most(-flow - most * (w - down), most * held)
         program.equal(flow.summed(stop, count) - flow.summed(start, count), 1)
 
+    @cached_property
+    def _source_loss(self) -> Linear:
+        """What each head's shunt takes directly from the source."""
+        return (self.circuit.y_from.real[self.layout.edge] * self.v_inner)[self.layout.heads]
+
+    @property
+    def exchange(self) -> Linear:
+        """The P that each head imports."""
+        return self.p[self.layout.heads] + self._source_loss
+
     def running_cost(self, lever_price: Floats) -> None:
-        """Luo, eqs. 1 and 23: loss, the levers at their prices, and carbon on each infeed's import."""
+        """Luo, eq. 1: loss, and the levers at their prices."""
         layout, costs, program, hours = self.layout, self.problem.costs, self.program, self.problem.hours
-        heads = layout.heads
-        drawn = (self.circuit.y_from.real[layout.edge] * self.v_inner)[heads]
         shunts = self._shunt_power[0] - self.circuit.g_device[layout.node] * self.v
-        for loss in (self.z.real * self.current, shunts, drawn):
+        for loss in (self.z.real * self.current, shunts, self._source_loss):
             program.minimise(hours * costs.loss_per_mwh * loss)
         program.minimise(hours * lever_price[layout.lever_period, layout.lever] * self.levers)
-        if costs.import_per_mwh > 0:
-            bought = program.variables(layout.edge_cell[heads])
-            program.at_most(-bought)
-            program.at_most(self.p[heads] + drawn - bought)
-            program.minimise(hours * costs.import_per_mwh * bought)
 
     def cone_slack_mw(self, x: Floats) -> Floats:
         """For each edge: the apparent power lost beyond what its flow explains."""

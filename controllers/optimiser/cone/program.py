@@ -83,6 +83,8 @@ class Cones(NamedTuple):
     a: Linear
     b: Linear
     parts: tuple[Linear, ...]
+    exact: bool = False
+    """Whether slack would pay, so that a solver which can should ask for equality."""
 
 
 def stack(blocks: Sequence[tuple[Linear, Ints]], shape: tuple[int, int]) -> csc_array:
@@ -153,8 +155,8 @@ class Program:
             kept = np.flatnonzero(~pinned & np.isfinite(bound))
             self.at_most(sign * values[kept], sign * bound[kept])
 
-    def cone(self, a: Linear, b: Linear, *parts: Linear) -> None:
-        self.cones.append(Cones(a, b, parts))
+    def cone(self, a: Linear, b: Linear, *parts: Linear, exact: bool = False) -> None:
+        self.cones.append(Cones(a, b, parts, exact))
 
     def minimise(self, costs: Linear) -> None:
         self._costs.append(costs)

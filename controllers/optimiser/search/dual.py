@@ -1,0 +1,77 @@
+"""The dual function of a cell's cone program, which docs/mathematics.md derives. Any multipliers will do."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from controllers.grid.sweep import Marginals, squared
+from controllers.optimiser.reach import reach_of
+from controllers.optimiser.search.hinge import Hinge
+from controllers.optimiser.search.tangent import Tangent
+from scenarios.arrays import Complexes, Floats
+
+
+@dataclass(frozen=True)
+class Multipliers:
+    network: Marginals
+    of_rating: Floats
+    """For each position: that of l <= l_max."""
+    of_import: Complexes
+    constant: Floats
+    """For each cell: what a limit at its source adds."""
+
+    @classmethod
+    def of_cost(cls, tangent: Tangent) -> "Multipliers":
+        """As if no limit bound."""
+        nothing = np.zeros(len(tangent.demand)), np.zeros(len(tangent.cells))
+        return cls(tangent.of_cost, nothing[0], tangent.gradient.per_import, nothing[1])
+
+    @classmethod
+    def with_hinge(cls, tangent: Tangent, hinge: Hinge, of_hinge: Marginals, weight: Floats) -> "Multipliers":
+        forest, own = tangent.cells.forest, tangent.of_cost
+        # Beyond this weight a fictitious loss would pay, and the dual function is unbounded.
+        ceiling = np.where(of_hinge.of_l < 0, -0.8 * own.of_l / np.minimum(of_hinge.of_l, -1e-100), np.inf)
+        weight = np.minimum(weight, np.minimum.reduceat(ceiling, forest.root).clip(0))
+        per_l, _, per_import = hinge.gradient
+        return cls(
+            own.plus(of_hinge, weight[forest.tree]),
+            weight[forest.tree] * per_l,
+            tangent.gradient.per_import + weight * per_import,
+            hinge.limits_source * weight * (hinge.excess - (per_import.conj() * tangent.taken).real),
+        )
+
+    @classmethod
+    def flat(cls, tangent: Tangent) -> "Multipliers":
+        """One price throughout, as near to zero as the rates allow. They serve where a tangent misleads."""
+        forest, price = tangent.cells.forest, np.clip(0.0, tangent.rates.sell, tangent.rates.buy)
+        zeros = np.zeros(len(forest.node))
+        of_l = tangent.gradient.per_l + price[forest.tree] * forest.z.real
+        return cls(Marginals(price[forest.tree] + 0j, zeros, of_l, zeros), zeros, price + 0j, 0 * price)
+
+
+def dual_value(tangent: Tangent, multipliers: Multipliers) -> Floats:
+    """For each cell: a lower bound on its hourly cost."""
+    cells, flow, dual = tangent.cells, tangent.flow, multipliers.network
+    forest, circuit, (v_min, v_max, _) = cells.forest, cells.problem.circuit, cells.limits
+    top_up = (abs(dual.of_l_in_price) / 2 - dual.of_l).clip(0)
+    of_l, of_rating = np.maximum(dual.of_l + top_up, 1e-300), multipliers.of_rating + top_up
+    to_parent = dual.of_v + dual.of_l_in_price**2 / of_l * squared(flow.s / flow.v_parent)
+    at_source = to_parent[forest.root] * circuit.head_v[forest.head]
+    to_parent[forest.root] = 0
+    on_v = dual.of_v + tangent.gradient.per_v + (dual.price * forest.y).real
+    on_v -= np.bincount(forest.parent, to_parent, len(of_l))
+    each = (dual.price.conj() * tangent.demand).real + np.minimum(on_v * v_min, on_v * v_max)
+    each -= of_rating * np.where(of_rating > 0, _most_current(tangent), 0)
+
+    slope = tangent.offer.price + tangent.along_levers(dual)
+    levers = tangent.offer.price * tangent.start + np.minimum(slope * tangent.down, slope * tangent.up)
+    shunt = circuit.head_s[forest.head]
+    at_head = ((multipliers.of_import + cells.problem.costs.loss_per_mwh).conj() * shunt).real
+    return forest.tree_sum(each) - at_source + cells.per_cell(levers) + at_head + multipliers.constant
+
+
+def _most_current(tangent: Tangent) -> Floats:
+    """Where a loss earns money, the bound is only as good as this."""
+    cells = tangent.cells
+    reach = reach_of(cells) if cells.problem.loss_pays[cells.period].any() else None
+    return reach.current if reach else np.minimum(cells.limits.l_max, 1e12)
