@@ -16,7 +16,7 @@ from scenarios.network.meshes import mesh_faults
 from scenarios.network.model import Network
 from scenarios.network.naming import listed
 from scenarios.readers.limits import MAX_STEPS, check_limit
-from scenarios.readers.networks import read, read_model
+from scenarios.readers.networks import read_section
 from scenarios.readers.networks.reading import Reading
 from scenarios.readers.scenario_file.document import Document
 from scenarios.readers.scenario_file.layers import names_network, read_document
@@ -88,13 +88,9 @@ def load_scenario(
     section = settings.network if settings else validate(NetworkSettings, document, "network")[0]
     if section:
         try:
-            reading = (
-                read_model(section.model, document.locate("network", "model"))
-                if network is None
-                else read(network)
-            )
+            reading = read_section(section, document.locate, network)
             notes += reading.notes
-            given = reading.at_full_generation() if section.full_generation else reading.network
+            given = reading.network
             if settings and not section.keep_limits:
                 given = without_own_limits(given, settings.limits.model_fields_set)
             edited = edit(given, section, lambda *key: document.locate("network", *key))

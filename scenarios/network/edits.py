@@ -1,7 +1,6 @@
 """Apply the `[network]` section of a scenario to a network."""
 
 import math
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import MISSING, fields, replace
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 from scenarios.errors import Finding, InputError, suggest
 from scenarios.network.model import Generator, Load, Network, Storage, Svc, Switch, TapChanger
 from scenarios.network.validity import KINDS, faults
+from scenarios.readers.patterns import matching
 from scenarios.settings.network import NetworkSettings
 from scenarios.settings.section import Section
 
@@ -55,14 +55,6 @@ def _with_taps_moved(network: Network, listed: Mapping[str, int]) -> Network:
     return replace(network, tap_changers=before).at_taps(c.position for c in network.tap_changers)
 
 
-def _matching(pattern: str, names: list[str]) -> list[str]:
-    """Only `*` and `?` are special, since names often hold brackets. Atomic groups keep it linear."""
-    first, *rest = (re.escape(part).replace(r"\?", ".") for part in pattern.split("*"))
-    middle = "".join(f"(?>.*?{part})" for part in rest[:-1])
-    expression = re.compile(first + middle + (f".*{rest[-1]}" if rest else ""), re.DOTALL)
-    return [name for name in names if expression.fullmatch(name)]
-
-
 def _edit_kind(
     kind: str,
     elements: tuple[Any, ...],
@@ -88,7 +80,7 @@ def _edit_kind(
             remedy = (suggest(name, by_name) + adding).strip()
             findings.append(Finding(locate(kind, name), f"There is no {KINDS[kind]} '{name}'", remedy))
     for key in patterns:
-        if not (matches := _matching(key, list(by_name))):
+        if not (matches := matching(key, list(by_name))):
             findings.append(
                 Finding(locate(kind, key), f"No {KINDS[kind]} matches '{key}'", suggest(key, by_name))
             )

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from typing import Any
 
-from scenarios.errors import Finding, InputError, suggest
+from scenarios.errors import Finding, InputError, nearest, suggest
 from scenarios.network.model import (
     Bus,
     Generator,
@@ -187,8 +187,8 @@ def _references(network: Network, element: Any) -> Iterator[tuple[str, str]]:
 
 
 def _near(bus: str, network: Network) -> str:
-    near = suggest(bus[:100], network.bus_index) if len(network.buses) <= _MOST_BUSES_SEARCHED else ""
-    return f"{near} " if near.startswith("Did") else ""
+    near = nearest(bus[:100], network.bus_index) if len(network.buses) <= _MOST_BUSES_SEARCHED else ""
+    return f"{near} " if near else ""
 
 
 def _differ(a: float, b: float, ratio: float) -> bool:

@@ -202,6 +202,13 @@ class NetworkSettings(Section):
     full_generation: bool = False
     """Whether the PV and wind plants of a pandapower net have their whole `p_mw` as capacity (`sn_mva` where
     that is 0), whatever their `scaling`."""
+    replay_storage: bool = False
+    """Whether the batteries of a SimBench grid replay their recorded curves as fixed power, as in SimBench's
+    absolute values. No controller can use them then."""
+    tables: dict[str, dict[str, str | float]] = Field(default_factory=dict)
+    """How to read a network in tables: `buses = { table = "Knoten", p_kw = "Last", vn_kv = 20 }`. `table` is
+    the file or sheet. Any of our columns, with its unit, is set to your heading, to one number for all rows,
+    or to "" to leave it unread. Under `buses`, `source` names the source's bus."""
     keep_limits: bool = False
     """Whether the limits that the network states for its elements hold even where `[limits]` sets the key."""
     load_scale: float = Field(1.0, ge=0, le=1000)

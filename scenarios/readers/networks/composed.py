@@ -29,9 +29,7 @@ def ieee33() -> Network:
         "ieee33",
         tuple(Bus(bus[old.name], old.vn_kv) for old in net.buses),
         (Source("grid", "1"),),
-        tuple(
-            replace(x, name=line[x.name], from_bus=bus[x.from_bus], to_bus=bus[x.to_bus]) for x in net.lines
-        ),
+        tuple(Line(line[x.name], bus[x.from_bus], bus[x.to_bus], x.r_ohm, x.x_ohm) for x in net.lines),
         switches=tuple(replace(x, name=line[x.branch], branch=line[x.branch]) for x in net.switches),
         loads=tuple(replace(x, name=f"load-{bus[x.bus]}", bus=bus[x.bus]) for x in net.loads),
     )

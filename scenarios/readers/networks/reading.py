@@ -7,10 +7,11 @@ from dataclasses import dataclass, field, replace
 from scenarios.clock import Clock
 from scenarios.errors import Finding, InputError
 from scenarios.network.inference import prepare
-from scenarios.network.model import Generator, Network, Shunt
+from scenarios.network.model import Generator, Load, Network, Shunt
 from scenarios.network.naming import fresh_names, listed
 from scenarios.network.validity import Places, at_most, faults
 from scenarios.recordings import Recording
+from scenarios.settings.profiles import STANDARD_LOADS
 
 UNRATED_MVA = 100_000.0
 """What a transformer without a rating may carry."""
@@ -38,13 +39,37 @@ class Reading:
     profiles: OwnProfiles | None = None
     unscaled_mw: Mapping[str, float] = field(default_factory=dict)
     """The full power of the PV and wind plants that the file holds at another output."""
+    storage_profiles: Mapping[str, str] = field(default_factory=dict)
+    """The curve that the file gives a battery, by the battery's name."""
 
-    def at_full_generation(self) -> Network:
+    def at_full_generation(self) -> "Reading":
         units = (
             replace(unit, capacity_mw=self.unscaled_mw.get(unit.name, unit.capacity_mw))
             for unit in self.network.generators
         )
-        return replace(self.network, generators=tuple(units))
+        return replace(self, network=replace(self.network, generators=tuple(units)))
+
+    def with_storage(self, replayed: bool) -> "Reading":
+        """A recorded curve need not keep a battery's energy balance, so it is replayed as fixed power."""
+        network, curves = self.network, self.storage_profiles
+        if not curves:
+            return self
+        if not replayed:
+            message = f"These batteries do not follow their recorded curves: {listed(curves)}"
+            remedy = "To replay the curves as fixed power, set network.replay_storage = true."
+            return replace(self, notes=(*self.notes, Finding(self.place, message, remedy)))
+        fixed = [unit for unit in network.storages if unit.name in curves]
+        names = fresh_names([unit.name for unit in fixed], (load.name for load in network.loads))
+        loads = (
+            Load(name, unit.bus, unit.p_mw, 0.0, curves[unit.name], sheddable_share=0.0)
+            for unit, name in zip(fixed, names, strict=True)
+        )
+        storages = tuple(unit for unit in network.storages if unit.name not in curves)
+        network = _turn_negative_loads(replace(network, loads=(*network.loads, *loads), storages=storages))
+        note = Finding(
+            self.place, f"These batteries replay their recorded curves as fixed power: {listed(curves)}"
+        )
+        return replace(self, network=network, notes=(*self.notes, note))
 
 
 def finish(
@@ -103,8 +128,15 @@ def _turn_negative_loads(network: Network) -> Network:
     turned = [load for load in network.loads if load.p_mw < 0]
     names = fresh_names([load.name for load in turned], (unit.name for unit in network.generators))
     units = (
-        Generator(name, x.bus, -x.p_mw, "other", "constant", -x.p_mw, x.q_mvar / x.p_mw, curtailable=False)
+        Generator(
+            name, x.bus, -x.p_mw, "other", _steady(x.profile), -x.p_mw, x.q_mvar / x.p_mw, curtailable=False
+        )
         for x, name in zip(turned, names, strict=True)
     )
     loads = tuple(load for load in network.loads if load.p_mw >= 0)
     return replace(network, loads=loads, generators=(*network.generators, *units))
+
+
+def _steady(profile: str) -> str:
+    """A class of demand says nothing about generation, but a recorded curve does."""
+    return "constant" if profile in STANDARD_LOADS else profile

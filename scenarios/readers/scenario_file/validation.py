@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from scenarios.errors import Finding, suggest
+from scenarios.errors import Finding, nearest
 from scenarios.readers.scenario_file.document import Document
 from scenarios.readers.scenario_file.syntax import Key
 from scenarios.settings.section import Section
@@ -67,6 +67,6 @@ def explain(details: ErrorDetails) -> tuple[str, str]:
     problem = f"{given!r:.60} is not allowed" if small else "This value is not allowed"
     if kind == "literal_error":
         choices = re.findall(r"'([^']*)'", details["msg"])
-        if (near := suggest(str(given)[:60] if small else "", choices)).startswith("Did"):
+        if near := nearest(str(given)[:60] if small else "", choices):
             return problem, near
     return problem, _REMEDIES.get(kind, re.sub(r"^(Input|Tuple)", "It", details["msg"]) + ".")

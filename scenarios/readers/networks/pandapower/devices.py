@@ -1,14 +1,15 @@
-"""Sources, loads, generators, storage and shunts."""
+"""Loads, storage and shunts."""
 
 import math
 import re
-from collections.abc import Collection
-from typing import Literal
+from collections.abc import Sequence
+from dataclasses import replace
 
-from scenarios.network.edits import DEFAULT_PROFILES
-from scenarios.network.model import Bus, Generator, Load, Shunt, Source, Storage, Svc
+from scenarios.network.model import Bus, Load, Shunt, Storage, Svc
+from scenarios.readers.networks import stated
 from scenarios.readers.networks.pandapower.frames import Row
 from scenarios.readers.networks.pandapower.net import Net
+from scenarios.readers.networks.pandapower.profiles import LOADS, STORAGE
 
 _STORAGE_HOURS = 2.0
 _LOAD_CLASSES = {
@@ -17,68 +18,57 @@ _LOAD_CLASSES = {
     "agricultural": r"agri|farm|landwirt",
     "residential": r"resid|household|haushalt|domestic",
 }
-_KINDS: dict[Literal["pv", "wind", "other"], str] = {
-    "pv": r"(?<![a-z])pv(?![a-z])|solar|photovolt",
-    "wind": r"wind|(?<![a-z])(wp|wt|wka|wea)(?![a-z])",
-    "other": r"chp|bhkw|fuel|diesel|bio|hydro|water|river|(?<![a-z])(gas|coal|oil|bm)(?![a-z])",
-}
-_CONNECTIONS = ("", "wye", "delta")
-"""What pandapower puts under `type` when it is told nothing about the plant."""
 
 
-def read_sources(net: Net) -> None:
-    for row, (bus,) in net.in_service("ext_grid", "bus"):
-        _add_source(net, row, bus)
-
-
-def _add_source(net: Net, row: Row, bus: Bus) -> None:
-    source = Source(row.text("name"), bus.name, row.number("vm_pu", 1))
-    handle = net.draft.add("sources", source, f"{row.table} {row.index}", row.where)
-    net.draft.angles_degree[handle] = row.number("va_degree", 0)
-    if row.cells.keys() & {"min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar"}:
-        remedy = "To hold them, set p_min_mw and the like under [network.sources]."
-        net.draft.note("The OPF power limits of these sources are not used", row.label, remedy)
-
-
-def read_loads(net: Net, recorded: Collection[str]) -> None:
-    """`recorded` are the profiles that come with the net."""
+def read_loads(net: Net) -> None:
     for table in ("load", "asymmetric_load"):
         for row, (bus,) in net.in_service(table, "bus"):
-            power = _power(net, row) * _scaling(net, row)
-            _add_load(
-                net, row, bus, power, _load_profile(net, row, recorded) if power.real > 0 else "constant"
+            power = listed_power(net, row) * scaling_of(net, row)
+            profile = own_profile(net, row, LOADS) or (
+                _load_class(net, row) if power.real > 0 else "constant"
             )
-            if any(key.startswith("const_") and row.number(key) for key in row.cells):
+            add_load(net, row, bus, power, profile)
+            if any(row.number(key) for key in row.cells if key.startswith("const_")):
                 net.draft.note("These loads depend on voltage, but are taken as constant power", row.label)
     for row, (bus,) in net.in_service("motor", "bus"):
-        p_mw = row.number("pn_mech_mw") * row.number("loading_percent", 100) * _scaling(net, row)
+        p_mw = row.number("pn_mech_mw") * row.number("loading_percent", 100) * scaling_of(net, row)
         q_per_p = math.tan(math.acos(min(row.positive("cos_phi"), 1)))
-        _add_load(net, row, bus, p_mw / row.positive("efficiency_percent", 100) * complex(1, q_per_p))
+        add_load(net, row, bus, p_mw / row.positive("efficiency_percent", 100) * complex(1, q_per_p))
         net.draft.note("These motors are constant loads", row.label)
     for table in ("ward", "xward"):
         for row, (bus,) in net.in_service(table, "bus"):
-            _add_load(net, row, bus, complex(row.number("ps_mw", 0), row.number("qs_mvar", 0)))
+            add_load(net, row, bus, complex(row.number("ps_mw", 0), row.number("qs_mvar", 0)))
             shunt = Shunt(row.text("name"), bus.name, row.number("pz_mw", 0), row.number("qz_mvar", 0))
             net.draft.add("shunts", shunt, f"{table} {row.index}", row.where)
             net.draft.note("These wards are a constant load and a shunt, with no voltage source", row.label)
 
 
-def _power(net: Net, row: Row) -> complex:
+def listed_power(net: Net, row: Row) -> complex:
     if not row.table.startswith("asymmetric"):
         return complex(row.number("p_mw"), row.number("q_mvar"))
     net.draft.note("The model is balanced, so the phases of these are added up", row.label)
     return sum(complex(row.number(f"p_{phase}_mw"), row.number(f"q_{phase}_mvar")) for phase in "abc")
 
 
-def _scaling(net: Net, row: Row) -> float:
+def scaling_of(net: Net, row: Row) -> float:
     if (scaling := row.number("scaling", 1)) != 1:
         net.draft.note(f"The power of these is multiplied by their {row.table}.scaling", row.label)
     return scaling
 
 
-def _load_profile(net: Net, row: Row, recorded: Collection[str]) -> str:
-    if row.text("profile") in recorded:
-        return row.text("profile")
+def own_profile(net: Net, row: Row, tables: Sequence[str]) -> str | None:
+    """The curve that the element names, if its own kind's tables have it."""
+    label = row.text("profile")
+    found = net.profiles.find(tables, label)
+    if label and not found:
+        message = (
+            f"The net's profiles have no {tables[0]} curve for the profile of these, so a built-in one serves"
+        )
+        net.draft.note(message, row.label, "Name one under [profiles], or add it to the net.")
+    return found
+
+
+def _load_class(net: Net, row: Row) -> str:
     words = " ".join(row.text(column) for column in ("profile", "type", "name")).lower()
     for name, pattern in _LOAD_CLASSES.items():
         if re.search(pattern, words):
@@ -89,93 +79,86 @@ def _load_profile(net: Net, row: Row, recorded: Collection[str]) -> str:
     return "residential"
 
 
-def _add_load(net: Net, row: Row, bus: Bus, power: complex, profile: str = "constant") -> None:
+def add_load(net: Net, row: Row, bus: Bus, power: complex, profile: str = "constant") -> None:
     load = Load(row.text("name"), bus.name, power.real, power.imag, profile)
     net.draft.add("loads", load, f"{row.table} {row.index}", row.where)
 
 
-def read_generators(net: Net, recorded: Collection[str]) -> None:
-    for table in ("sgen", "asymmetric_sgen"):
-        for row, (bus,) in net.in_service(table, "bus"):
-            _add_generator(net, row, bus, _power(net, row), recorded)
-    for row, (bus,) in net.in_service("gen", "bus"):
-        if row.flag("slack", False):
-            _add_source(net, row, bus)
-        else:
-            _add_generator(net, row, bus, row.number("p_mw"), recorded)
-            remedy = "For voltage support, add an SVC under [network.svcs]."
-            net.draft.note(
-                "These generators hold no voltage here, and give active power only", row.label, remedy
-            )
-
-
-def _add_generator(net: Net, row: Row, bus: Bus, power: complex, recorded: Collection[str]) -> None:
-    scaling = _scaling(net, row)
-    if power.real < 0 or (power.real == 0 and power.imag):
-        _add_load(net, row, bus, -power * scaling)
-        net.draft.note("These generators give no active power, and are constant loads", row.label)
-        return
-    kind, p_mw = _kind(net, row), power.real * scaling
-    profile = row.text("profile") if row.text("profile") in recorded else DEFAULT_PROFILES[kind]
-    q_per_p = power.imag / power.real if power.real else 0.0
-    unit = Generator(row.text("name"), bus.name, p_mw, kind, profile, p_mw, q_per_p)
-    handle = net.draft.add("generators", unit, f"{row.table} {row.index}", row.where)
-    if kind != "other" and (full_mw := power.real or row.number("sn_mva", 0)) != p_mw and 0 < full_mw < 1e6:
-        net.draft.unscaled_mw[handle] = full_mw
-
-
-def _kind(net: Net, row: Row) -> Literal["pv", "wind", "other"]:
-    remedy = "Set kind under [network.generators] to change that."
-    texts = [row.text(column).lower() for column in ("type", "profile", "name")]
-    found = next((kind for text in texts for kind, words in _KINDS.items() if re.search(words, text)), None)
-    if found is None and row.table != "gen" and texts[0] in _CONNECTIONS:
-        net.draft.note("These generators state no kind, and are taken as PV", row.label, remedy)
-        return "pv"
-    if found in (None, "other"):
-        net.draft.note("These generators are neither PV nor wind, by their type or name", row.label, remedy)
-    return found or "other"
-
-
 def read_storages(net: Net) -> None:
-    remedy = "Set its keys under [network.storages]."
     for row, (bus,) in net.in_service("storage", "bus"):
+        recorded = net.profiles.find(STORAGE, row.text("profile"))
         power = complex(row.number("p_mw", 0), row.number("q_mvar", 0))
-        limits = [abs(row.number(column, 0)) for column in ("min_p_mw", "max_p_mw")]
-        power_mw = max((x for x in limits if x < 1e6), default=0) or max(
-            row.number("sn_mva", 0), abs(power.real)
-        )
-        energy_mwh = row.number("max_e_mwh", 0)
-        if not power_mw and 0 < energy_mwh < math.inf:
-            power_mw = energy_mwh / _STORAGE_HOURS
-            net.draft.note(
-                f"These batteries state no power, and fill in {_STORAGE_HOURS:g} hours", row.label, remedy
-            )
-        elif power_mw and energy_mwh in (0, math.inf):
-            energy_mwh = power_mw * _STORAGE_HOURS
-            net.draft.note(
-                f"These batteries state no capacity, and hold {_STORAGE_HOURS:g} hours", row.label, remedy
-            )
-        power *= _scaling(net, row)
-        if power.imag:
-            _add_load(net, row, bus, complex(0, power.imag))
+        scaling = scaling_of(net, row)
+        if power.imag * scaling:
+            add_load(net, row, bus, complex(0, power.imag * scaling))
             net.draft.note("The reactive power of these batteries is a constant load", row.label)
-        if not energy_mwh:
+        if (unit := _battery(net, row, bus, abs(power.real), bool(recorded))) is None:
             net.draft.note("These batteries have neither power nor capacity, and are left out", row.label)
             continue
-        soc_min = max(row.number("min_e_mwh", 0) / energy_mwh, 0)
-        soc_start = max(row.number("soc_percent", 50) / 100, soc_min)
-        unit = Storage(
-            row.text("name"), bus.name, power_mw, energy_mwh, soc_min, 1.0, soc_start, p_mw=power.real
-        )
-        net.draft.add("storages", unit, f"storage {row.index}", row.where)
-        message = (
-            "The controller runs these batteries: 95 % efficient each way, from soc_percent or else 50 %"
-        )
-        net.draft.note(message, row.label, remedy)
+        unit = replace(unit, p_mw=power.real * scaling)
+        handle = net.draft.add("storages", unit, f"storage {row.index}", row.where)
+        if recorded:
+            net.draft.storage_profiles[handle] = recorded
+        elif row.text("profile"):
+            net.draft.notes.unread("columns", "storage.profile")
+
+
+def _battery(net: Net, row: Row, bus: Bus, listed_mw: float, recorded: bool) -> Storage | None:
+    draft, remedy = net.draft, "Set its keys under [network.storages]."
+    low, high = stated.span(draft.notes, row.label, *row.limits("p_mw"))
+    if low > 0 or high < 0:
+        draft.note("These batteries may also rest, although their range of P leaves out 0", row.label, remedy)
+    discharge_mw, charge_mw = max(-low, 0.0), max(high, 0.0)
+    if recorded and not charge_mw:
+        message = "SimBench gives these batteries max_p_mw = 0, yet they charge as fast as they discharge"
+        draft.note(message, row.label, remedy)
+        charge_mw = math.inf
+    elif not charge_mw and not discharge_mw:
+        draft.note("A range of 0 to 0 is taken as not stated, for the batteries", row.label, remedy)
+        charge_mw = discharge_mw = math.inf
+    # Where only one direction is stated, the other has the rating, or else the same.
+    other_mw = max((mw for mw in (charge_mw, discharge_mw) if mw < math.inf), default=0.0)
+    rated_mw = max(row.number("sn_mva", 0) or other_mw, listed_mw)
+    energy_mwh = row.number("max_e_mwh", 0)
+    if not rated_mw and 0 < energy_mwh < math.inf:
+        rated_mw = energy_mwh / _STORAGE_HOURS
+        draft.note(f"These batteries state no power, and fill in {_STORAGE_HOURS:g} hours", row.label, remedy)
+    charge_mw, discharge_mw = (rated_mw if mw == math.inf else mw for mw in (charge_mw, discharge_mw))
+    power_mw = max(charge_mw, discharge_mw)
+    if power_mw and energy_mwh in (0, math.inf):
+        energy_mwh = power_mw * _STORAGE_HOURS
+        draft.note(f"These batteries state no capacity, and hold {_STORAGE_HOURS:g} hours", row.label, remedy)
+    if not energy_mwh:
+        return None
+    soc_min = max(row.number("min_e_mwh", 0) / energy_mwh, 0)
+    soc_start = max(row.number("soc_percent", 50) / 100, soc_min)
+    efficiency = row.positive("efficiency_percent", 95)
+    efficiency = efficiency if efficiency <= 1 else efficiency / 100  # SimBench writes a share.
+    message = (
+        f"The controller runs these batteries: {100 * efficiency:g} % efficient each way, "
+        "from soc_percent or else 50 %"
+    )
+    draft.note(message, row.label, remedy)
+    row.seen.add("controllable")
+    return Storage(
+        row.text("name"),
+        bus.name,
+        power_mw,
+        energy_mwh,
+        soc_min=soc_min,
+        soc_max=1.0,
+        soc_start=soc_start,
+        charge_efficiency=efficiency,
+        discharge_efficiency=efficiency,
+        self_discharge_per_hour=row.number("self-discharge_percent_per_day", 0) / 2400,
+        charge_mw=None if charge_mw == power_mw else charge_mw,
+        discharge_mw=None if discharge_mw == power_mw else discharge_mw,
+    )
 
 
 def read_compensators(net: Net) -> None:
     for row, (bus,) in net.in_service("shunt", "bus"):
+        row.seen.update(("p_mw", "q_mvar"))
         given, steps = row, row.number("step", 1)
         if row.flag("step_dependency_table", False):
             wanted = row.key("id_characteristic_table"), row.key("step")

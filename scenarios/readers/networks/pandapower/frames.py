@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from scenarios.errors import Finding, InputError
@@ -27,6 +27,8 @@ class Row:
     index: int | str
     cells: Mapping[str, Any]
     findings: list[Finding]
+    seen: set[str] = field(default_factory=set)
+    """The columns that were asked for."""
 
     @property
     def where(self) -> str:
@@ -39,13 +41,21 @@ class Row:
     def object_to(self, message: str, remedy: str) -> None:
         self.findings.append(Finding(self.where, message, remedy))
 
+    def get(self, column: str, default: Any = None) -> Any:
+        self.seen.add(column)
+        return self.cells.get(column, default)
+
+    def dismiss(self) -> None:
+        """The whole row is accounted for, so none of its cells counts as unread."""
+        self.seen.update(self.cells)
+
     def text(self, column: str) -> str:
-        value = self.cells.get(column, "")
+        value = self.get(column, "")
         return "" if isinstance(value, dict | list) else str(key_of(value)).strip()
 
     def number(self, column: str, default: float | None = None) -> float:
         """Without a default, a missing value is a problem. After a problem, 1 stands in."""
-        value = self.cells.get(column, default)
+        value = self.get(column, default)
         try:
             if not math.isnan(number := float(value)):
                 return number
@@ -61,14 +71,18 @@ class Row:
         self.object_to(f"'{self.label}' has {column} = {number:g}", "It must be above 0, and finite.")
         return 1.0
 
+    def limits(self, quantity: str) -> tuple[float, float]:
+        """The columns min_ and max_ of a quantity, infinite where they are missing."""
+        return self.number(f"min_{quantity}", -math.inf), self.number(f"max_{quantity}", math.inf)
+
     def flag(self, column: str, default: bool) -> bool:
-        if (value := self.cells.get(column, default)) not in (True, False):
+        if (value := self.get(column, default)) not in (True, False):
             self.object_to(f"The {column} of '{self.label}' is neither true nor false", "Correct it.")
         return bool(value)
 
     def key(self, column: str) -> int | str:
         """The index of a row in another table."""
-        return key_of(self.cells.get(column, "NaN"))
+        return key_of(self.get(column, "NaN"))
 
 
 def key_of(value: Any) -> int | str:
@@ -84,6 +98,8 @@ def is_frame(value: Any) -> bool:
 
 def frame_of(value: Any, place: str) -> Frame:
     """A DataFrame, or one as `to_json` writes it."""
+    if isinstance(value, Frame):
+        return value
     if hasattr(value, "columns"):
         cells = value.astype(object).where(value.notna(), None)
         return Frame(value.index.tolist(), value.columns.tolist(), cells.to_numpy().tolist())

@@ -8,22 +8,26 @@ from scenarios.errors import Finding
 from scenarios.network.model import Bus
 from scenarios.readers.networks.draft import Draft
 from scenarios.readers.networks.pandapower.frames import Row, frame_of, rows_of, unwrap
+from scenarios.readers.networks.pandapower.profiles import Profiles
 
-OUT_OF_SERVICE = "These are out of service, or at a bus that is, and are left out"
+_SCALARS = ("name", "f_hz", "version", "format_version")
 
 
 class Net:
     def __init__(self, content: Mapping[str, Any], place: str) -> None:
         self.content, self.place = content, place
         self.draft = Draft(place)
+        self.profiles = Profiles(content.get("profiles"), place)
         self.buses: dict[int | str, Bus] = {}
         self.idle_buses: set[str] = set()
         """The names of the buses that are out of service."""
         self.branches: dict[tuple[str, int | str], dict[str, tuple[int, str]]] = defaultdict(dict)
         """By switch kind and element index, then by bus: the branch's handle in the draft, and its end."""
         self.tables_read: dict[str, list[Row]] = {}
+        self.columns: dict[str, list[Any]] = {}
+        """Of each table that was read, also those with no value in any row."""
         self._characteristics: dict[str, dict[object, Row]] = {}
-        scalars = {key: unwrap(content.get(key), place) for key in ("name", "f_hz")}
+        scalars = {key: unwrap(content.get(key), place) for key in _SCALARS}
         known = {key: value for key, value in scalars.items() if value is not None}
         self.header = Row(place, "net", "header", known, self.draft.findings)
 
@@ -32,8 +36,17 @@ class Net:
             self.tables_read[table] = []
             if (value := self.content.get(table)) is not None:
                 frame = frame_of(value, f"{self.place}, {table}")
+                self.columns[table] = frame.columns
                 self.tables_read[table] = rows_of(frame, self.place, table, self.draft.findings)
         return self.tables_read[table]
+
+    @property
+    def before_version_3(self) -> bool:
+        return (self.header.text("format_version") or self.header.text("version")).startswith(("1.", "2."))
+
+    def leave_out(self, row: Row) -> None:
+        self.draft.note("These are out of service, or at a bus that is, and are left out", row.label)
+        row.dismiss()
 
     def ends(self, row: Row, *columns: str) -> list[Bus]:
         """The buses that these columns point at; none if one is unknown, which is a problem."""
@@ -48,7 +61,7 @@ class Net:
         for row in self.rows(table):
             ends = self.ends(row, *columns) if row.flag("in_service", True) else None
             if ends is None or any(bus.name in self.idle_buses for bus in ends):
-                self.draft.note(OUT_OF_SERVICE, row.label)
+                self.leave_out(row)
             elif ends:
                 yield row, ends
 
@@ -57,4 +70,6 @@ class Net:
         if table not in self._characteristics:
             rows = self.rows(table)
             self._characteristics[table] = {(r.key("id_characteristic"), r.key("step")): r for r in rows}
+            for row in rows:  # Only the rows of the present steps count.
+                row.dismiss()
         return self._characteristics[table].get((identifier, step))

@@ -1,23 +1,27 @@
 """Transformers with two and three windings, each at its present tap position."""
 
-import cmath
 import math
 from dataclasses import replace
+from functools import partial
 
 from scenarios.network.model import Bus, Transformer
 from scenarios.network.naming import fresh_names
 from scenarios.readers.networks.pandapower.frames import Row
 from scenarios.readers.networks.pandapower.net import Net
+from scenarios.readers.networks.pandapower.regulators import Regulators
+from scenarios.readers.networks.pandapower.taps import Tap, add_changer, characteristic, tapped
+from scenarios.readers.networks.pandapower.wiring import max_loading
 
 _WINDINGS = ("hv", "mv", "lv")
 _LEAST_SHARE = 0.01
 """The least part of a path's reactance that each of its two legs keeps."""
 
 
-def read_transformers(net: Net) -> None:
+def read_transformers(net: Net, regulators: Regulators) -> None:
     for row, (hv, lv) in net.in_service("trafo", "hv_bus", "lv_bus"):
-        parallel, tabled = row.positive("parallel", 1), _characteristic(net, row)
+        parallel, tabled = row.positive("parallel", 1), characteristic(net, row)
         given = tabled if tabled and "vk_percent" in tabled.cells else row
+        row.seen.update(("vk_percent", "vkr_percent"))
         unit = Transformer(
             row.text("name"),
             hv.name,
@@ -31,84 +35,47 @@ def read_transformers(net: Net) -> None:
             i0_percent=abs(row.number("i0_percent", 0)),
             shift_degree=row.number("shift_degree", 0),
             derating=row.positive("df", 1),
+            max_loading_percent=max_loading(net, row),
         )
-        for changer in ("tap", "tap2"):
-            ratio = _tap_ratio(net, row, changer, tabled if changer == "tap" else None)
-            unit = _tapped(unit, row.text(f"{changer}_side"), ratio)
+        first, second = (Tap(net, row, changer, ("hv", "lv")) for changer in ("tap", "tap2"))
+        untapped = tapped(unit, second.side, second.listed_ratio())
+        unit = tapped(untapped, first.side, first.listed_ratio())
         if any(row.number(f"leakage_{part}_ratio_hv", 0.5) != 0.5 for part in ("resistance", "reactance")):
             net.draft.note("The impedance of these transformers is split evenly between windings", row.label)
         handle = net.draft.add("transformers", unit, f"trafo {row.index}", row.where)
         net.branches["t", row.index] = {hv.name: (handle, "from"), lv.name: (handle, "to")}
+        add_changer(first, partial(tapped, untapped, first.side), handle, {"hv": hv, "lv": lv}, regulators)
 
 
-def _characteristic(net: Net, row: Row) -> Row | None:
-    """The row of `trafo_characteristic_table` that replaces the transformer's own data at this tap."""
-    if not row.flag("tap_dependency_table", False):
-        return None
-    wanted = row.key("id_characteristic_table"), row.key("tap_pos")
-    tabled = net.characteristic("trafo_characteristic_table", *wanted)
-    if tabled is None:
-        message = f"trafo_characteristic_table has no row for the tap position of '{row.label}'"
-        row.object_to(message, "Add one, or set tap_dependency_table to False.")
-    return tabled
-
-
-def _tap_ratio(net: Net, row: Row, changer: str, tabled: Row | None) -> complex:
-    """What the tap multiplies its winding's voltage by."""
-    if tabled:
-        return cmath.rect(tabled.positive("voltage_ratio", 1), _radians(tabled.number("angle_deg", 0)))
-    position, neutral = f"{changer}_pos", f"{changer}_neutral"
-    steps = row.number(position) - row.number(neutral) if row.cells.keys() >= {position, neutral} else 0
-    if not steps:
-        return 1
-    kind = row.text(f"{changer}_changer_type")
-    if f"{changer}_phase_shifter" in row.cells and not kind:  # Before pandapower 3.
-        kind = "Ideal" if row.flag(f"{changer}_phase_shifter", False) else "Ratio"
-    if kind not in ("Ratio", "Symmetrical", "Ideal") or row.text(f"{changer}_side") not in _WINDINGS:
-        message = "These taps are off neutral but lack a tap_changer_type or tap_side, and so have no effect"
-        net.draft.note(
-            message, row.label, "Set it to Ratio in the net, or tap_hv under [network.transformers]."
-        )
-        return 1
-    change = steps * row.number(f"{changer}_step_percent", 0) / 100
-    degree = row.number(f"{changer}_step_degree", 0)
-    if kind == "Ideal":
-        angle = _radians(steps * degree) if degree else 2 * math.asin(max(-1, min(change / 2, 1)))
-        return cmath.rect(1, angle)
-    return 1 + change * cmath.rect(1, _radians(degree))
-
-
-def _radians(degree: float) -> float:
-    """An infinite angle becomes NaN, which is then reported like any other bad value."""
-    return math.radians(degree % 360)
-
-
-def _tapped(unit: Transformer, side: str, ratio: complex) -> Transformer:
-    size, degree = math.hypot(ratio.real, ratio.imag), math.degrees(math.atan2(ratio.imag, ratio.real))
-    if side == "hv":
-        return replace(unit, tap_hv=unit.tap_hv * size, shift_degree=unit.shift_degree + degree)
-    return replace(unit, tap_lv=unit.tap_lv * size, shift_degree=unit.shift_degree - degree)
-
-
-def read_three_winding(net: Net) -> None:
+def read_three_winding(net: Net, regulators: Regulators) -> None:
     """Each becomes a star of three two-winding transformers, as inside pandapower."""
     found = list(net.in_service("trafo3w", "hv_bus", "mv_bus", "lv_bus"))
     stars = fresh_names([f"{row.label} star" for row, _ in found], (bus.name for bus in net.buses.values()))
     for (row, buses), star in zip(found, stars, strict=True):
         net.draft.add("buses", replace(buses[0], name=star), star, row.where)
         net.draft.note("These three-winding transformers are each a star of three legs", row.label)
-        tabled = _characteristic(net, row)
+        tabled = characteristic(net, row)
+        row.seen.update(f"{part}_{winding}_percent" for part in ("vk", "vkr") for winding in _WINDINGS)
         sn_mva = [row.positive(f"sn_{winding}_mva") for winding in _WINDINGS]
         legs = _star_impedances(net, tabled if tabled and "vk_hv_percent" in tabled.cells else row, sn_mva)
+        tap = Tap(net, row, "tap", _WINDINGS)
+        ratio = tap.listed_ratio()
         for winding, bus, rating, impedance in zip(_WINDINGS, buses, sn_mva, legs, strict=True):
             unit = _leg(row, winding, bus, star, rating, impedance * rating)
-            if row.text("tap_side") == winding:
-                ratio, outer = _tap_ratio(net, row, "tap", tabled), winding == "hv"
-                if row.flag("tap_at_star_point", False) and ratio:
-                    ratio, outer = 1 / ratio, not outer
-                unit = _tapped(unit, "hv" if outer else "lv", ratio)
+            unit = replace(unit, max_loading_percent=max_loading(net, row))
+            at_ratio = partial(_tapped_leg, unit, winding, row.flag("tap_at_star_point", False))
+            unit = at_ratio(ratio) if tap.side == winding else unit
             handle = net.draft.add("transformers", unit, f"trafo3w {row.index} {winding}", row.where)
             net.branches["t3", row.index][bus.name] = (handle, "from" if winding == "hv" else "to")
+            if tap.side == winding:
+                add_changer(tap, at_ratio, handle, dict(zip(_WINDINGS, buses, strict=True)), regulators)
+
+
+def _tapped_leg(unit: Transformer, winding: str, at_star_point: bool, ratio: complex) -> Transformer:
+    outer = winding == "hv"
+    if at_star_point and ratio:
+        ratio, outer = 1 / ratio, not outer
+    return tapped(unit, "hv" if outer else "lv", ratio)
 
 
 def _leg(row: Row, winding: str, bus: Bus, star: str, sn_mva: float, percent: complex) -> Transformer:

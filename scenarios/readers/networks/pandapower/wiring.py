@@ -4,11 +4,13 @@ import json
 import math
 from typing import Any, Literal
 
+from scenarios.errors import Finding, InputError
 from scenarios.network.model import Bus, Line, Shunt, Switch, Transformer
 from scenarios.network.naming import unique_names
 from scenarios.readers.limits import MAX_BUSES, check_limit
+from scenarios.readers.networks import stated
 from scenarios.readers.networks.pandapower.frames import Row
-from scenarios.readers.networks.pandapower.net import OUT_OF_SERVICE, Net
+from scenarios.readers.networks.pandapower.net import Net
 from scenarios.readers.networks.reading import UNRATED_MVA
 
 _UNRATED_KA = 1000.0
@@ -20,12 +22,22 @@ _LINE_DATA = {"length_km", "r_ohm_per_km", "x_ohm_per_km"}
 
 def read_buses(net: Net) -> None:
     rows = net.rows("bus")
+    if not rows:
+        raise InputError(Finding(net.place, "The table of buses is empty", "Save a net that has buses."))
+    fed = {row.key("bus") for row in net.rows("ext_grid")}
     check_limit(net.place, len(rows), MAX_BUSES, "buses", "Keep only the part that you study.")
     names = unique_names([row.text("name") for row in rows], [str(row.index) for row in rows])
     old_positions = {row.index: row for row in net.rows("bus_geodata")}
     for row, name in zip(rows, names, strict=True):
-        position = _position(old_positions.get(row.index, row))
-        net.buses[row.index] = Bus(name, row.positive("vn_kv"), *position)
+        x, y = _position(old_positions.get(row.index, row))
+        low, high = row.limits("vm_pu")
+        # A band without width is how a source's bus states its voltage.
+        band = (
+            (None, None)
+            if low == high and row.index in fed
+            else stated.band(net.draft.notes, name, low, high)
+        )
+        net.buses[row.index] = Bus(name, row.positive("vn_kv"), x, y, *band)
         if not row.flag("in_service", True):
             net.idle_buses.add(name)
     # A line stays charged from its other end, so it needs the idle bus to end at.
@@ -42,10 +54,11 @@ def read_buses(net: Net) -> None:
 
 def _position(row: Row) -> tuple[float, float] | tuple[None, None]:
     """Coordinates only place a bus in the diagram, so unreadable ones are not worth a refusal."""
-    geo: Any = row.cells.get("geo")
+    geo: Any = row.get("geo")
     try:
         point = json.loads(geo) if isinstance(geo, str) else geo
-        x, y = map(float, point["coordinates"][:2] if point else (row.cells["x"], row.cells["y"]))
+        point = json.loads(point) if isinstance(point, str) else point  # A workbook encodes it twice.
+        x, y = map(float, point["coordinates"][:2] if point else (row.get("x"), row.get("y")))
     except (LookupError, TypeError, ValueError, OverflowError, RecursionError):
         return None, None
     return (x, y) if abs(x) + abs(y) < 1e11 else (None, None)
@@ -75,11 +88,11 @@ def read_lines(net: Net) -> None:
     f_hz = net.header.positive("f_hz", 50.0)
     for row in rows:
         if not _is_live(net, row) and row.index not in spare:
-            draft.note(OUT_OF_SERVICE, row.label)
+            net.leave_out(row)
             continue
         if not (ends := net.ends(row, "from_bus", "to_bus")):
             continue
-        handle = draft.add("lines", _line(row, ends, f_hz), f"line {row.index}", row.where)
+        handle = draft.add("lines", _line(net, row, ends, f_hz), f"line {row.index}", row.where)
         idle = [bus.name in net.idle_buses for bus in ends]
         net.branches["l", row.index] = {ends[0].name: (handle, "from"), ends[1].name: (handle, "to")}
         if any(idle):
@@ -94,10 +107,11 @@ def read_lines(net: Net) -> None:
             draft.note("These lines are out of service, and stay open", row.label, remedy)
 
 
-def _line(row: Row, ends: list[Bus], f_hz: float) -> Line:
+def _line(net: Net, row: Row, ends: list[Bus], f_hz: float) -> Line:
     length_km, parallel = row.number("length_km"), row.positive("parallel", 1)
     max_i_ka = row.number("max_i_ka", 0)
     rated = max_i_ka != 0 and max_i_ka < _UNRATED_KA
+    row.seen.add("df")
     return Line(
         row.text("name"),
         ends[0].name,
@@ -107,7 +121,12 @@ def _line(row: Row, ends: list[Bus], f_hz: float) -> Line:
         max_i_a=1000 * max_i_ka * row.positive("df", 1) * parallel if rated else math.inf,
         b_us=2 * math.pi * f_hz * row.number("c_nf_per_km", 0) / 1000 * length_km * parallel,
         g_us=row.number("g_us_per_km", 0) * length_km * parallel,
+        max_loading_percent=max_loading(net, row),
     )
+
+
+def max_loading(net: Net, row: Row) -> float | None:
+    return stated.loading(net.draft.notes, row.label, row.number("max_loading_percent", math.inf))
 
 
 def read_impedances(net: Net) -> None:
@@ -147,7 +166,7 @@ def read_switches(net: Net) -> None:
         elif element not in indices[kind]:
             row.object_to(f"'{row.label}' is in {tables[kind]} {element}, which does not exist", "Remove it.")
         elif not (ends := net.branches.get((kind, element))):
-            net.draft.note(OUT_OF_SERVICE, row.label)
+            net.leave_out(row)
         elif at := net.ends(row, "bus"):
             if at[0].name in ends:
                 _add_switch(net, row, *ends[at[0].name])
@@ -160,9 +179,10 @@ def _read_coupler(net: Net, row: Row) -> None:
     if not (ends := net.ends(row, "bus", "element")):
         return
     if any(bus.name in net.idle_buses for bus in ends):
-        net.draft.note(OUT_OF_SERVICE, row.label)
+        net.leave_out(row)
     elif ends[0] == ends[1]:
         net.draft.note("These switches join a bus to itself, and are left out", row.label)
+        row.dismiss()
     else:
         x_ohm = max(row.number("z_ohm", 0), 0) / math.hypot(1, _SWITCH_R_PER_X)
         line = Line(row.text("name"), ends[0].name, ends[1].name, _SWITCH_R_PER_X * x_ohm, x_ohm)
@@ -178,5 +198,7 @@ def _add_switch(net: Net, row: Row, branch: int, end: Any) -> None:
         net.draft.note("Disconnectors (type DS) cannot break load, so they never move", row.label, remedy)
     else:
         level = 2
-    switch = Switch(row.text("name"), "", row.flag("closed", True), level, end)
+    in_ka = row.number("in_ka", 0)
+    max_i_a = 1000 * in_ka if 0 < in_ka < _UNRATED_KA else math.inf
+    switch = Switch(row.text("name"), "", row.flag("closed", True), level, end, max_i_a)
     net.draft.add("switches", switch, f"switch {row.index}", row.where, branch)

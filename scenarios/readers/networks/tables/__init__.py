@@ -1,0 +1,1 @@
+"""Networks as tables, under their owners' names for sheets, columns and units."""
