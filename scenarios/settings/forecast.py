@@ -1,7 +1,7 @@
 """How wrong the forecasts are."""
 
 import datetime as dt
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
@@ -23,27 +23,40 @@ class ErrorStatistics:
     autocorrelation_1h: float
     kurtosis: float
     site_correlation: float
+    intraday_kurtosis: float
 
+
+@dataclass(frozen=True)
+class Variation:
+    """How the truth of one element varies; see `Errors`."""
+
+    mean_percent: float | None = None
+    day_change_percent: float | None = None
+    quarter_hour_change_percent: float | None = None
+
+
+_OF_TRUTH = {field.name for field in fields(Variation)}
 
 # Site PV is the mean of two PVOD stations, and the region is Elia's Belgian data. No single wind farm or
 # feeder load is among those records, so their sizes are an assumption: twice the region's.
 PRESETS: dict[str, dict[Kind, ErrorStatistics]] = {
     "site": {
-        "pv": ErrorStatistics(12.3, (6.0, 7.0, 7.9), 0.0, 0.70, 7.1, 0.8),
-        "wind": ErrorStatistics(9.5, (2.2, 3.6, 4.6), 0.0, 0.83, 5.5, 0.8),
-        "load": ErrorStatistics(7.1, (2.4, 3.0, 3.4), 0.0, 0.86, 4.9, 0.4),
+        "pv": ErrorStatistics(12.3, (6.0, 7.0, 7.9), 0.0, 0.70, 7.1, 0.8, 18.0),
+        "wind": ErrorStatistics(9.5, (2.2, 3.6, 4.6), 0.0, 0.83, 5.5, 0.8, 16.6),
+        "load": ErrorStatistics(7.1, (2.4, 3.0, 3.4), 0.0, 0.86, 4.9, 0.4, 6.4),
     },
     "region": {
-        "pv": ErrorStatistics(4.7, (1.1, 2.0, 2.9), 0.0, 0.83, 6.5, 1.0),
-        "wind": ErrorStatistics(4.8, (1.1, 1.8, 2.3), 0.0, 0.83, 5.5, 1.0),
-        "load": ErrorStatistics(3.5, (1.2, 1.5, 1.7), 0.0, 0.86, 4.9, 1.0),
+        "pv": ErrorStatistics(4.7, (1.1, 2.0, 2.9), 0.0, 0.83, 6.5, 1.0, 6.4),
+        "wind": ErrorStatistics(4.8, (1.1, 1.8, 2.3), 0.0, 0.83, 5.5, 1.0, 16.6),
+        "load": ErrorStatistics(3.5, (1.2, 1.5, 1.7), 0.0, 0.86, 4.9, 1.0, 6.4),
     },
 }
 
 
 class Errors(Section):
     """Forecast minus actual for each element of one kind, in % of its capacity (load: of its mean), and for
-    PV in daylight. A key that is absent comes from the preset."""
+    PV in daylight. A key that is absent comes from the preset. PV errors follow the sun and the sky: sizes
+    are a year's, under a `mixed` or `random` sky. The last three keys describe the truth, not the errors."""
 
     scale: float = Field(1.0, ge=0, le=100)
     """Multiplies the errors of this kind."""
@@ -61,11 +74,25 @@ class Errors(Section):
     """Correlation of day-ahead errors one hour apart."""
     kurtosis: float | None = Field(None, ge=3, le=50)
     """Weight of the tails of the day-ahead error; a normal distribution has 3."""
+    intraday_kurtosis: float | None = Field(None, ge=3, le=100)
+    """The same for the error 15 minutes ahead. If absent, the preset's, in proportion to `kurtosis`."""
     site_correlation: float | None = Field(None, ge=0, le=1)
     """Correlation between the errors of two elements."""
+    mean_percent: float | None = Field(None, gt=0, le=100)
+    """Mean output of the built-in `pv` (in daylight) or `wind` profile, %. If absent, it follows [site]."""
+    day_change_percent: float | None = Field(None, ge=0, le=100)
+    """Root mean square change of a built-in profile in 24 hours, %; for a load, besides its shape's own."""
+    quarter_hour_change_percent: float | None = Field(None, ge=0, le=100)
+    """The same from one quarter-hour's mean to the next, %."""
+
+    @property
+    def variation(self) -> Variation:
+        return Variation(**self.model_dump(include=_OF_TRUTH))
 
     def statistics(self, preset: ErrorStatistics) -> ErrorStatistics:
-        given = self.model_dump(exclude_none=True, exclude={"scale"})
+        given = self.model_dump(exclude_none=True, exclude={"scale", *_OF_TRUTH})
+        if self.kurtosis is not None and self.intraday_kurtosis is None:
+            given["intraday_kurtosis"] = max(preset.intraday_kurtosis * self.kurtosis / preset.kurtosis, 3)
         if self.nrmse_percent is None:
             given["nrmse_percent"] = (preset.nrmse_percent**2 + (self.bias_percent or 0) ** 2) ** 0.5
         elif self.intraday_nrmse_percent is None:
@@ -126,6 +153,18 @@ class ForecastErrors(Section):
     """Stress: a mistimed or missed cloud front."""
     stale: Stale | None = None
     """Stress: a stale intraday forecast."""
+
+    @field_validator("load")
+    @classmethod
+    def _load_has_its_own_mean(cls, load: Errors) -> Errors:
+        if load.mean_percent is not None:
+            raise ValueError("mean_percent is for pv and wind; to change the loads, set network.load_scale")
+        return load
+
+    def without_errors(self) -> "ForecastErrors":
+        """Perfect foresight of the same truth."""
+        kinds = {kind: self.errors(kind).model_dump(include=_OF_TRUTH, exclude_none=True) for kind in KINDS}
+        return ForecastErrors.model_validate({"error_scale": 0, "front": self.front, **kinds})
 
     def errors(self, kind: Kind) -> Errors:
         return {"pv": self.pv, "wind": self.wind, "load": self.load}[kind]

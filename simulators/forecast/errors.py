@@ -1,166 +1,168 @@
-"""The error model. For one site, with s the shape of the day:
+"""What a forecaster gets wrong, per unit of the usual shape.
 
-    day-ahead error = s (bias + size(lead) v z)
-    intraday error  = s (a^2 bias + size(lead) v (a z + sqrt(1 - a^2) n)),  a = intraday size / day-ahead size
+A day ahead the forecaster knows the state but for a surprise. Later it also knows the latest quarter-hour,
+and expects its surprise to fade: so an intraday forecast starts from the latest values
+and approaches the day-ahead one. It issues the mean and the quantiles of the curve over what is left open.
 
-z is normal and autocorrelated. v is a slow log-normal volatility, common to all sites, that makes the tails
-heavy. n is the news between issue and delivery, a scaled sum of white noise, so successive issues share the
-news that neither has seen. The weight a makes the revision from the day-ahead to the intraday forecast
-uncorrelated with the error that remains, as it is for a forecaster who uses what is known.
+The surprise is fitted to the stated errors, and draws on the same noise as the truth's own. Where the two
+agree, as by default, a forecast holds nothing of the future. Where smaller errors are stated it sees some of
+the surprise, and where larger ones, it adds noise. The truth stays as it is.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from scenarios.arrays import Floats, Ints
-from scenarios.settings.forecast import LEAD_STEP_MINUTES, ErrorStatistics, Kind
-from simulators.forecast.noise import Noise, Process
-from simulators.forecast.tape import DAY, Tape
+from scenarios.arrays import Floats
+from simulators.forecast import sample
+from simulators.forecast.climate import Climate, Course
+from simulators.forecast.curves import Curve
+from simulators.forecast.noise import fading, filtered, with_past
+from simulators.forecast.quantiles import LEVELS, Mixture
+from simulators.forecast.surprise import Surprise
 
-_VOLATILITY = Process("volatility", 240, 1.0, knot_minutes=15)
-# The volatility, and for PV the moving sun, take this much off the 1-hour autocorrelation of z.
-_AUTOCORRELATION_KEPT = {"pv": 0.95, "wind": 0.96, "load": 0.97}
-_DAY_AHEAD_GROWTH = 0.2
-"""How much the day-ahead error grows from the start of the day to its end."""
-_SATURATION_MINUTES = 180
-_DIMMEST_DAY = 0.25
-"""On days whose clear sky has a lower root mean square than this, PV errors shrink with it."""
-_MOST_GAIN, _MOST_VOLATILITY = 2.5, 0.8
+_SATURATION_QUARTERS = 12
+DAY_AHEAD = 2**30
+"""A lead in quarter-hours by which all that was seen has faded."""
 
 
-@dataclass(frozen=True, eq=False)
-class DayFit:
-    """The model's parameters for one day, chosen so that errors have the stated statistics after clipping."""
+class Trial:
+    """The errors that a surprise makes on the sample of a climate."""
 
-    shape_unit: float
-    """s is the typical profile times this."""
-    volatility: float
-    """The standard deviation of log v."""
-    sizes: Floats
-    gains: Floats
-    """What each of `sizes` is multiplied by to make up for clipping."""
+    def __init__(self, climate: Climate, surprise: Surprise) -> None:
+        self.climate = climate
+        self.surprise = surprise
+        noise, kernel = sample.noise(), fading(surprise.kept)
+        self._drawn = replace(surprise, site_correlation=1.0).draw(noise, sample.QUARTERS)[:, 0]
+        unrest = surprise.unrest(noise, with_past(sample.QUARTERS, kernel))
+        self._lasting = surprise.lasting**2 * filtered(unrest, kernel**2)[:, 0]
+        self._variance = self._lasting + surprise.passing**2 * unrest[-len(sample.QUARTERS) :, 0]
 
-    def before_clipping(self, size: Floats) -> Floats:
-        raised: Floats = size * np.interp(size, self.sizes, self.gains)
-        return raised
+    def variance(self, lead: int) -> Floats:
+        """Of what is left open, given the unrest, in each of the sample's rows."""
+        if lead == 0:
+            return np.zeros(len(sample.ROWS))
+        weight, then = self.surprise.autocorrelation(lead), (sample.ROWS - lead) % len(sample.QUARTERS)
+        covariance = self.surprise.kept**lead * self._lasting[then]
+        return self._variance[sample.ROWS] + weight**2 * self._variance[then] - 2 * weight * covariance
 
-
-@dataclass(frozen=True, eq=False)
-class Draw:
-    """Errors before shape, scale and clipping: period x site, with their standard deviation by period."""
-
-    error: Floats
-    deviation: Floats
-
-
-class ErrorModel:
-    def __init__(self, kind: Kind, statistics: ErrorStatistics, noise: Noise) -> None:
-        self._kind = kind
-        self._kurtosis = statistics.kurtosis
-        self._bias = statistics.bias_percent / 100
-        self._size = math.sqrt(max((statistics.nrmse_percent / 100) ** 2 - self._bias**2, 0))
-        self._intraday_sizes = np.array(statistics.intraday_nrmse_percent) / 100
-        hourly = min(statistics.autocorrelation_1h / _AUTOCORRELATION_KEPT[kind], 0.99)
-        memory = -60 / math.log(hourly) if hourly > 0 else 0.0
-        persistent = Process("day-ahead error", memory, statistics.site_correlation, knot_minutes=15)
-        news = Process("news", 0, statistics.site_correlation)
-        self._persistent = Tape(lambda day: noise.draw(persistent, day))
-        self._news = Tape(lambda day: noise.draw(news, day))
-        self._volatility = Tape(lambda day: noise.draw(_VOLATILITY, day)[:, :1])
-
-    def day_ahead(self, fit: DayFit, midnight: int, start: int, step: int, periods: int) -> Draw:
-        middles = _middles(step, periods)
-        growth = 1 + _DAY_AHEAD_GROWTH * ((start + middles - midnight) / DAY - 0.5)
-        deviation = fit.before_clipping(self._size * growth)[:, None]
-        z = self._persistent.read(start, step * periods)[middles]
-        return Draw(self._bias + deviation * self._v(fit, start, step, periods) * z, deviation)
-
-    def intraday(self, fit: DayFit, issue: int, start: int, step: int, periods: int) -> Draw:
-        leads = start - issue + step * np.arange(1, periods + 1)
-        size = self._intraday_size(leads)
-        a = np.minimum(size / self._size, 1)[:, None] if self._size else np.zeros((periods, 1))
-        z = self._persistent.read(start, step * periods)[_middles(step, periods)]
-        n = self._news.read(issue, int(leads[-1])).cumsum(axis=0)[leads - 1] / np.sqrt(leads)[:, None]
-        deviation = fit.before_clipping(size)[:, None]
-        normal = a * z + np.sqrt(1 - a**2) * n
-        return Draw(a**2 * self._bias + deviation * self._v(fit, start, step, periods) * normal, deviation)
-
-    def shape(self, fit: DayFit, typical: Floats) -> Floats:
-        return np.ones_like(typical) if self._kind == "wind" else fit.shape_unit * np.abs(typical)
-
-    def fit(self, typical: Floats, climate: Floats, floor: float, ceiling: float) -> DayFit:
-        """Fit to a day's typical profile and a sample of actual over typical. The truth has no part in it."""
-        typical = typical[typical != 0]
-        sizes = np.linspace(0.2, 1, 5) * max(1.2 * self._size, *self._intraday_sizes, 1e-9)
-        if not len(typical):
-            return DayFit(0.0, 0.0, sizes, np.ones_like(sizes))
-        rms = math.sqrt(np.mean(typical**2))
-        unit = np.abs(typical).mean() / rms if self._kind == "load" else 1 / max(rms, _DIMMEST_DAY)
-        plain = DayFit(unit, 0.0, sizes, np.ones_like(sizes))
-        levels, factors = _strata(typical, 10), _strata(climate, 8)
-        actual = np.outer(levels, factors).reshape(-1, 1)
-        shape = np.repeat(self.shape(plain, levels), len(factors))[:, None]
-        cases = _Cases(shape, floor - actual, ceiling - actual)
-        volatility = cases.volatility_for(self._kurtosis, self._size or sizes[-1])
-        return DayFit(unit, volatility, sizes, np.array([cases.match(size, volatility)[0] for size in sizes]))
-
-    def _v(self, fit: DayFit, start: int, step: int, periods: int) -> Floats:
-        normal = self._volatility.read(start, step * periods)[_middles(step, periods)]
-        return volatility_factor(fit.volatility, normal)
-
-    def _intraday_size(self, leads: Ints) -> Floats:
-        """Like a random walk up to the first stated lead; past the last, on to the day-ahead size."""
-        sizes = self._intraday_sizes
-        stated = LEAD_STEP_MINUTES * np.arange(len(sizes) + 1)
-        variance = np.interp(leads, stated, [0, *sizes**2])
-        approach = 1 - np.exp(-np.maximum(leads - stated[-1], 0) / _SATURATION_MINUTES)
-        size: Floats = np.sqrt(variance + approach * max(self._size**2 - sizes[-1] ** 2, 0))
-        return size
-
-
-def volatility_factor(volatility: float, normal: Floats) -> Floats:
-    """v, with a mean square of 1. Times a normal variable it has the kurtosis 3 exp(4 volatility^2)."""
-    return np.exp(volatility * normal - volatility**2)
-
-
-def _middles(step: int, periods: int) -> Ints:
-    # A period takes the error at its middle. Averaging would make the statistics depend on the step.
-    return step * np.arange(periods, dtype=np.intp) + step // 2
-
-
-def _strata(values: Floats, count: int) -> Floats:
-    return np.quantile(values, (np.arange(count) + 0.5) / count)
+    def errors(self, lead: int) -> Floats:
+        """Forecast minus truth in each of the sample's rows."""
+        course, curve = sample.course(self.climate), self.climate.curve
+        state, spread = course.state[sample.ROWS], course.spread[sample.ROWS]
+        seen = self.surprise.autocorrelation(lead) * self._drawn[(sample.ROWS - lead) % len(sample.QUARTERS)]
+        believed = state - spread * (self._drawn[sample.ROWS] - seen)
+        if curve.table is None:
+            return believed - state
+        nodes = Mixture(self.variance(lead)).nodes
+        return Mixture.mean(curve(believed + spread * nodes[:, None])) - curve(state)
 
 
 @dataclass(frozen=True, eq=False)
-class _Cases:
-    """Equally likely situations (rows), each with its shape and the room for an error on either side."""
+class Lead:
+    """What holds for all forecasts with one lead."""
 
-    shape: Floats
-    lowest: Floats
-    highest: Floats
+    gain: float
+    """It brings the errors to exactly the stated size."""
+    bias: float
+    nodes: Floats
+    """States over which the mean is taken, about the believed one."""
+    open: Floats
+    """Quantiles of the state about the believed one."""
+    with_flicker: Floats
 
-    def match(self, size: float, volatility: float) -> tuple[float, float]:
-        """The gain that restores the size of clipped errors, and their kurtosis, by quadrature."""
-        z, log_v = np.linspace(-4.5, 4.5, 19), np.linspace(-3, 5, 9)
-        weights = np.exp(-np.add.outer(z**2, log_v**2) / 2).ravel()
-        weights /= weights.sum()
-        errors = size * self.shape * np.outer(z, volatility_factor(volatility, log_v)).ravel()
-        target = np.mean(errors**2 @ weights)
-        gain = 1.0
-        for _ in range(8):
-            squares = np.clip(gain * errors, self.lowest, self.highest) ** 2
-            reached = max(float(np.mean(squares @ weights)), 1e-100)
-            if abs(reached / target - 1) < 0.005 or gain == _MOST_GAIN:
-                break
-            gain = min(gain * (target / reached) ** 0.6, _MOST_GAIN)
-        return gain, float(np.mean(squares**2 @ weights) / reached**2)
 
-    def volatility_for(self, kurtosis: float, size: float) -> float:
-        low, high = 0.0, _MOST_VOLATILITY
-        for _ in range(7):
-            middle = (low + high) / 2
-            low, high = (middle, high) if self.match(size, middle)[1] < kurtosis else (low, middle)
-        return low
+@dataclass(frozen=True, eq=False)
+class Miss:
+    """Forecast minus truth, quarter-hour x site, and the same for each level of the quantiles."""
+
+    mean: Floats
+    quantiles: Floats
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """The stated errors per unit of the usual shape. `day_ahead` is without the bias."""
+
+    day_ahead: float
+    intraday: tuple[float, ...]
+    bias: float
+
+
+class Forecaster:
+    def __init__(self, trial: Trial, sizes: Sizes, plant_step_minutes: int) -> None:
+        self.surprise = trial.surprise
+        self._trial = trial
+        self.sizes = sizes
+        self._flicker = trial.climate.flicker_in(plant_step_minutes)
+        self._lead = lru_cache(maxsize=None)(self._fit_lead)
+
+    def miss(self, curve: Curve, course: Course, unseen: Floats, leads: list[int], scale: float) -> Miss:
+        """`unseen` is what the forecaster lacks of the surprise in each quarter-hour of `course`."""
+        spread, rows = course.spread, [self._lead(lead) for lead in leads]
+        believed, true = course.state - spread * unseen, curve(course.state)
+        gain = scale * np.array([[row.gain] for row in rows])
+        middle = curve(believed)
+
+        def about(states: list[Floats]) -> Floats:
+            return spread * np.array(states).T[:, :, None]
+
+        def offsets(centre: Floats, states: list[Floats]) -> Floats:
+            """A straight line gives all sites the same."""
+            if curve.table is None:
+                return about(states)
+            return curve.quantiles(centre + about(states)) - curve(centre)
+
+        mean = middle
+        if curve.table is not None:
+            mean = Mixture.mean(curve(believed + about([row.nodes for row in rows])))
+        # The gain stretches the error but not the flicker. With no error, the flicker is about the truth.
+        of_error = offsets(believed, [row.open for row in rows]) ** 2
+        of_flicker = np.maximum(offsets(believed, [row.with_flicker for row in rows]) ** 2 - of_error, 0)
+        if scale < 1:
+            alone = offsets(course.state, [self._lead(0).with_flicker]) ** 2
+            of_flicker = scale**2 * of_flicker + (1 - scale**2) * alone
+        sides = np.sign(LEVELS - 0.5)[:, None, None]
+        quantiles = gain * (middle - true) + sides * np.sqrt(gain**2 * of_error + of_flicker)
+        # The forecaster is unaware of a bias, so the quantiles have it too. It is small in a calm or a gloom.
+        bias = scale * np.array([[row.bias] for row in rows])
+        if curve.table is not None:
+            bias = bias * mean / self._usual_output
+        return Miss(gain * (mean - true) + bias, quantiles + bias)
+
+    def _fit_lead(self, lead: int) -> Lead:
+        variance = self._trial.variance(lead)
+        alone = Mixture(variance)
+        both = Mixture(variance + self._flicker**2 * self._unrest) if self._flicker > 1e-9 else alone
+        # A bias shows in the latest values, so little of it is left at a short lead.
+        left = variance.mean() / self._trial.variance(DAY_AHEAD).mean()
+        return Lead(
+            self._gain(lead),
+            left * self.sizes.bias,
+            alone.nodes,
+            alone.quantiles(LEVELS),
+            both.quantiles(LEVELS),
+        )
+
+    def _gain(self, lead: int) -> float:
+        stated = self.sizes.intraday
+        if lead == DAY_AHEAD:
+            return self.sizes.day_ahead / sample.rms(self._trial.errors(lead))
+        if lead == 0:
+            return 0.0
+        if lead <= len(stated):
+            return stated[lead - 1] / sample.rms(self._trial.errors(lead))
+        last, final = self._lead(len(stated)).gain, self._lead(DAY_AHEAD).gain
+        return final + (last - final) * math.exp((len(stated) - lead) / _SATURATION_QUARTERS)
+
+    @cached_property
+    def _usual_output(self) -> float:
+        climate = self._trial.climate
+        return float(climate.curve(sample.course(climate).state[sample.ROWS]).mean())
+
+    @cached_property
+    def _unrest(self) -> Floats:
+        """The truth's own, which drives the flicker."""
+        return self._trial.climate.surprise.unrest(sample.noise(), sample.QUARTERS)[sample.ROWS, 0]

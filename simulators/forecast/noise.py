@@ -1,75 +1,78 @@
-"""Standard normal noise, correlated in time and between sites, that can be drawn for any days.
+"""Standard normal noise on an endless row of knots, correlated between sites.
 
-White noise is keyed by seed, purpose, site and day, and filtered with a finite kernel. So a series runs on
-smoothly over midnight, and neither the run's start nor the other sites in the network change it.
+It is keyed by seed, purpose, site and block of knots, and filtered with finite kernels. So a series runs on
+over midnight, and neither the run's start nor the other sites in the network change it.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from scipy.fft import irfft, next_fast_len, rfft
 
 from scenarios.arrays import Floats
-from simulators.forecast.tape import DAY
 from simulators.streams import stream
 
-
-@dataclass(frozen=True)
-class Process:
-    """Without `smooth`, the autocorrelation is exp(-t/T); with it, (1 + t/T) exp(-t/T)."""
-
-    name: str
-    memory_minutes: float
-    """T; 0 is white noise."""
-    site_correlation: float
-    knot_minutes: int = 1
-    """The noise is drawn at this spacing. Between knots it is interpolated if smooth, and otherwise held."""
-    smooth: bool = False
-
-    def kernel(self) -> Floats:
-        if self.memory_minutes == 0:
-            return np.ones(1)
-        memory = self.memory_minutes / self.knot_minutes
-        age = np.arange(math.ceil((7 if self.smooth else 5) * memory) + 1.0) / memory
-        weights: Floats = np.exp(-age) * (age if self.smooth else 1)
-        return weights / math.sqrt(weights @ weights)
+_MEMORIES_KEPT = 6
 
 
-@dataclass(frozen=True)
 class Noise:
     """The noise at some sites of one kind. All sites of a kind share the common part."""
 
-    seed: int
-    kind: str
-    sites: Sequence[str]
+    def __init__(self, seed: int, kind: str, sites: Sequence[str], block: int = 1024) -> None:
+        self.seed = seed
+        self._kind = kind
+        self._sites = sites
+        self._length = block
+        self._block = lru_cache(maxsize=24)(self._draw_block)
 
-    def draw(self, process: Process, day: int, days: int = 1) -> Floats:
-        """Minute x site, from the start of a UTC day."""
-        kernel = process.kernel()
-        knots = days * DAY // process.knot_minutes + process.smooth
-        needed = knots + len(kernel) - 1
-        earlier = math.ceil((needed - days * DAY // process.knot_minutes) * process.knot_minutes / DAY)
-        values = np.concatenate([self._white(process, d) for d in range(day - earlier, day + days)])[-needed:]
-        if len(kernel) > 1:
-            size = next_fast_len(needed, real=True)
-            spectrum = rfft(values, size, axis=0) * rfft(kernel, size)[:, None]
-            values = irfft(spectrum, size, axis=0)[len(kernel) - 1 : needed]
-        if not process.smooth:
-            return np.repeat(values, process.knot_minutes, axis=0)
-        share = np.arange(process.knot_minutes)[:, None] / process.knot_minutes
-        between: Floats = values[:-1, None] + share * np.diff(values, axis=0)[:, None]
-        return between.reshape(days * DAY, -1)
+    def white(self, name: str, knots: range, site_correlation: float = 1.0) -> Floats:
+        """Knot x site. A single column stands for all sites."""
+        common = self._read(name, knots, own=False)
+        if site_correlation == 1:
+            return common
+        own = self._read(name, knots, own=True)
+        return math.sqrt(site_correlation) * common + math.sqrt(1 - site_correlation) * own
 
-    def _white(self, process: Process, day: int) -> Floats:
-        def series(*site: str) -> Floats:
-            generator = stream(self.seed, "weather", self.kind, process.name, day, *site)
-            return generator.standard_normal(DAY // process.knot_minutes)
+    def coloured(self, name: str, knots: range, kernel: Floats, site_correlation: float = 1.0) -> Floats:
+        return filtered(self.white(name, with_past(knots, kernel), site_correlation), kernel)
 
-        shared = process.site_correlation
-        common = series()[:, None]
-        if shared == 1:
-            return np.repeat(common, len(self.sites), axis=1)
-        own = np.column_stack([series(site) for site in self.sites])
-        return math.sqrt(shared) * common + math.sqrt(1 - shared) * own
+    def _read(self, name: str, knots: range, own: bool) -> Floats:
+        length = self._length
+        return np.concatenate(
+            [
+                self._block(name, block, own)[
+                    max(knots.start - block * length, 0) : knots.stop - block * length
+                ]
+                for block in range(knots.start // length, (knots.stop - 1) // length + 1)
+            ]
+        )
+
+    def _draw_block(self, name: str, block: int, own: bool) -> Floats:
+        keys = [(site,) for site in self._sites] if own else [()]
+        streams = (stream(self.seed, "weather noise", self._kind, name, block, *key) for key in keys)
+        return np.column_stack([generator.standard_normal(self._length) for generator in streams])
+
+
+@lru_cache(maxsize=64)
+def fading(kept: float, smooth: bool = False) -> Floats:
+    """A kernel of unit norm. The autocorrelation at lag n is kept^n, times 1 - n log(kept) if `smooth`."""
+    if kept <= 0:
+        return np.ones(1)
+    age = np.arange(math.ceil((_MEMORIES_KEPT + 2 * smooth) / -math.log(kept)) + 1.0)
+    weights: Floats = kept**age * (age if smooth else 1)
+    return weights / math.sqrt(weights @ weights)
+
+
+def with_past(knots: range, kernel: Floats) -> range:
+    """The knots that `filtered` needs to give `knots`."""
+    return range(knots.start - len(kernel) + 1, knots.stop)
+
+
+def filtered(values: Floats, kernel: Floats) -> Floats:
+    """Knot x site, shorter by the kernel's past."""
+    count = len(values) - len(kernel) + 1
+    if count > 1024:
+        return np.column_stack([np.convolve(column, kernel, "valid") for column in values.T])
+    padded = np.pad(kernel[::-1], count - 1)
+    return np.lib.stride_tricks.sliding_window_view(padded, len(values))[::-1].copy() @ values

@@ -1,49 +1,65 @@
-"""Quantiles of a plant step's value about the forecast of its period's mean.
+"""Quantiles of a normal variable of unknown variance, and of a value drawn from a period's steps."""
 
-Two independent things part them: the forecast's error, and the step's departure from the period's mean.
-"""
-
-from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from controllers.contract import QUANTILE_LEVELS
 from scenarios.arrays import Floats
-from simulators.forecast.errors import volatility_factor
-from simulators.forecast.sources import Climate, climate_sample
-from simulators.forecast.tape import period_means, split
-from simulators.streams import stream
 
 LEVELS = np.array(QUANTILE_LEVELS)
-_SAMPLES = 2**16
-_ANGLES = np.linspace(0, np.pi / 2, 9)
+_SCORES = ndtri(LEVELS)[:, None, None]
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
+_BINS = 40
 
 
-@dataclass(frozen=True, eq=False)
-class Spread:
-    variation: float
-    """The standard deviation of a step's departure, per unit of the typical value."""
-    table: Floats
-    """Level x angle: quantiles of cos(angle) error + sin(angle) departure, both of unit variance."""
+class Mixture:
+    """A normal variable with no mean, whose variance is any one of `variances`."""
 
-    def offsets(self, error_deviation: Floats, typical: Floats) -> Floats:
-        """Level x period x 1, for two arrays of period x 1."""
-        departure = self.variation * np.abs(typical)
-        angle = np.arctan2(departure, error_deviation)
-        unit = np.array([np.interp(angle, _ANGLES, row) for row in self.table])
-        offsets: Floats = unit * np.hypot(departure, error_deviation)
-        return offsets
+    def __init__(self, variances: Floats) -> None:
+        variances = np.maximum(variances, 1e-24)
+        logs = np.log(variances)
+        bins = ((logs - logs.min()) / (np.ptp(logs) + 1e-9) * _BINS).astype(np.intp)
+        counts = np.bincount(bins)
+        used = counts > 0
+        deviations = np.sqrt(np.bincount(bins, variances)[used] / counts[used])
+        self._values = np.geomspace(deviations.min() / 20, 5 * deviations.max(), 120)
+        self._scores = -ndtri(ndtr(-self._values[:, None] / deviations) @ (counts[used] / len(variances)))
+
+    def quantiles(self, levels: Floats) -> Floats:
+        return self._at(ndtri(levels))
+
+    @cached_property
+    def nodes(self) -> Floats:
+        """Where to evaluate a function for `mean`."""
+        return self._at(_NODES)
+
+    @staticmethod
+    def mean(at_nodes: Floats) -> Floats:
+        """Gauss-Hermite quadrature along the first axis."""
+        mean: Floats = np.tensordot(_WEIGHTS / _WEIGHTS.sum(), at_nodes, 1)
+        return mean
+
+    def _at(self, scores: Floats) -> Floats:
+        values: Floats = np.sign(scores) * np.interp(np.abs(scores), self._scores, self._values)
+        return values
 
 
-@lru_cache(maxsize=256)
-def spread(climate: Climate | None, volatility: float, plant_minutes: int, period_minutes: int) -> Spread:
-    sample = climate_sample(climate)
-    whole = sample[: len(sample) - len(sample) % period_minutes]
-    steps = split(period_means(whole, plant_minutes), period_minutes // plant_minutes)
-    departure = np.resize(steps - steps.mean(axis=1, keepdims=True), _SAMPLES)
-    variation = float(departure.std())
-    z, log_v = stream(0, "quantiles").standard_normal((2, _SAMPLES))
-    error = z * volatility_factor(volatility, log_v)
-    mixed = np.outer(np.cos(_ANGLES), error) + np.outer(np.sin(_ANGLES), departure / (variation or 1))
-    return Spread(variation, np.sort(mixed, axis=1)[:, (LEVELS * _SAMPLES).astype(int)].T)
+def pooled(quantiles: Floats) -> Floats:
+    """Level x period x site, from level x period x step x site.
+
+    Where the profile ramps, the steps' differences add to the width, but never past the outermost step.
+    """
+    if quantiles.shape[2] == 1:
+        return quantiles[:, :, 0]
+    middle = quantiles.mean(axis=2)
+    # The width that a normal variable would have, if its quantiles were as far apart as they are here.
+    slopes = np.diff(middle, axis=0) / np.diff(_SCORES, axis=0)
+    half = len(middle) // 2
+    width = np.abs(_SCORES) * np.concatenate([slopes[:half], slopes[half - 1 :]])
+    differences = quantiles - middle[:, :, None]
+    wider = np.sqrt(width**2 + _SCORES**2 * (differences**2).mean(axis=2)) - width
+    sides = np.sign(_SCORES)
+    result: Floats = middle + sides * np.minimum(wider, (sides[..., None] * differences).max(axis=2))
+    return np.sort(result, axis=0)

@@ -1,7 +1,7 @@
 """The known daily shapes: PV under a clear sky, and standard load profiles."""
 
 import csv
-from datetime import datetime, timedelta, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 from functools import cache, lru_cache
 from importlib.metadata import distribution
 from pathlib import Path
@@ -19,8 +19,11 @@ PERFORMANCE_RATIO = 0.85
 def longitude(site: Site, time: Time) -> float:
     if site.longitude is not None:
         return site.longitude
-    start = time.local_start
-    offset = (start.utcoffset() or timedelta()) - (start.dst() or timedelta())
+    # The year's lowest offset: Ireland and Morocco call their summer time standard, with a negative shift.
+    new_year = datetime(time.local_start.year, 1, 1, tzinfo=UTC)
+    stamps = [(new_year + timedelta(weeks=week)).astimezone(time.zone) for week in range(53)]
+    none = timedelta()
+    offset = min((stamp.utcoffset() or none) - max(stamp.dst() or none, none) for stamp in stamps)
     return (offset / timedelta(hours=1) * 15 + 180) % 360 - 180
 
 
@@ -43,7 +46,7 @@ def clear_sky(site: Site, east: float, day: int) -> Floats:
 
 
 def standard_load(code: str, zone: tzinfo, southern: bool, day: int) -> Floats:
-    """A BDEW profile in each minute of a UTC day, per unit of the peak of that season's working day."""
+    """A BDEW profile in each minute of a UTC day, per unit of the peak of a summer working day."""
     middles = np.arange(day * DAY - 7.5, (day + 1) * DAY + 15, 15)
     values = []
     for minute in middles:
@@ -73,4 +76,5 @@ def _standard_weeks(code: str) -> dict[str, Floats]:
         stamp = datetime.fromisoformat(row[""])
         week = weeks.setdefault(row["period"], np.zeros((7, 96)))
         week[int(row["weekday"]) - 1, 4 * stamp.hour + stamp.minute // 15] = float(row[code])
-    return {season: week / week[:5].max() for season, week in weeks.items()}
+    peak = weeks["summer"][:5].max()
+    return {season: week / peak for season, week in weeks.items()}

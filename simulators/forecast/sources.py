@@ -2,101 +2,76 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
 
-from scenarios.arrays import Floats, read_only
+from scenarios.arrays import Floats
 from scenarios.clock import Clock, to_minute
 from scenarios.errors import Finding, InputError, suggest
 from scenarios.recordings import HISTORY_DAYS, Recording
 from scenarios.scenario import Scenario
 from scenarios.settings.forecast import Kind
 from scenarios.settings.profiles import BUILT_IN_PROFILES, STANDARD_LOADS
-from scenarios.settings.time import Site
 from simulators.forecast import shapes
-from simulators.forecast.noise import Noise
-from simulators.forecast.tape import DAY, Tape, minutes_of, period_means
-from simulators.forecast.variability import variability
+from simulators.forecast.tape import DAY, Tape, minutes_of
 
-_CLIMATE_DAYS = 48
-_LEAST_HISTORY_DAYS = 3
+LEAST_HISTORY_DAYS = 3
 
 
-@dataclass(frozen=True)
-class Climate:
-    """The model of how actual values depart from the typical ones, held over `step_minutes`."""
-
-    kind: Kind
-    site: Site
-    step_minutes: int = 1
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Source:
-    """Tapes of multipliers, minute x site; a single column stands for all sites."""
+    """Tapes of multipliers, minute x 1."""
 
     actual: Tape
     typical: Tape
     """The shape that is known beforehand, such as the clear sky. It never draws on the future."""
-    climate: Climate | None = None
-    """None if the actual values are the typical ones."""
+    model: Kind | None = None
+    """The weather that multiplies `actual` at each site; None if that is the truth as it stands."""
     floor: float = 0.0
     ceiling: float = math.inf
-    below_typical: bool = False
-    """Whether the actual values never exceed the typical ones."""
     certain: bool = False
     """Whether forecasts of it have no error."""
     recorded: bool = False
+    first_minute: int = 0
+    """Of a recording."""
+    magnitude: float = 1.0
+    """The usual size of a recording's values."""
     day_ahead: Tape | None = None
     intraday: Tape | None = None
     reactive: Tape | None = None
 
-
-@lru_cache(maxsize=16)
-def climate_sample(climate: Climate | None) -> Floats:
-    """Actual over typical, minute by minute, over many days that belong to no run."""
-    if climate is None:
-        return np.ones(DAY)
-    model = variability(climate.kind, climate.site, 0.0)
-    sample = model(Noise(0, "climate", ["site"]), 0, _CLIMATE_DAYS)[:, 0]
-    step = math.gcd(climate.step_minutes, DAY)
-    return read_only(np.repeat(period_means(sample, step), step))
+    @property
+    def sort(self) -> tuple[object, ...]:
+        """Sources of one sort are forecast in the same way."""
+        tapes = self.day_ahead, self.intraday, self.reactive
+        return self.model, self.certain, self.recorded, *(tape is None for tape in tapes)
 
 
-def find_source(scenario: Scenario, profile: str, kind: Kind, noise: Noise) -> Source:
+def find_source(scenario: Scenario, profile: str, kind: Kind, user: str) -> Source:
+    """`user` names an element with that profile, for the error if there is none."""
     settings = scenario.settings
-    site, east = settings.site, shapes.longitude(settings.site, settings.time)
-    clear_sky = Tape(lambda day: shapes.clear_sky(site, east, day)[:, None])
+    site, time = settings.site, settings.time
+    clear_sky = Tape(lambda day: shapes.clear_sky(site, shapes.longitude(site, time), day)[:, None])
     ones = Tape(lambda day: np.ones((DAY, 1)))
-
-    def modelled(model: Kind, typical: Tape) -> Source:
-        factor = variability(model, site, east)
-        actual = Tape(lambda day: typical.read(day * DAY, DAY) * factor(noise, day, 1))
-        bounded = model != "load"
-        return Source(
-            actual, typical, Climate(model, site), ceiling=1.0 if bounded else math.inf, below_typical=bounded
-        )
-
     if profile in scenario.recordings:
-        return _recorded(scenario.recordings[profile], kind, site, clear_sky)
+        return _recorded(scenario.recordings[profile], kind, clear_sky)
     if profile in settings.profiles and (values := settings.profiles[profile].values):
         floor, ceiling = _bounds(np.array(values), kind)
-        daily = Tape(partial(_inline_day, np.maximum(values, floor), Clock(settings.time)))
+        daily = Tape(partial(_inline_day, np.maximum(values, floor), Clock(time)))
         return Source(daily, daily, floor=floor, ceiling=ceiling)
     if profile in STANDARD_LOADS:
-        standard = partial(
-            shapes.standard_load, STANDARD_LOADS[profile], settings.time.zone, site.latitude < 0
-        )
-        return modelled("load", Tape(lambda day: standard(day)[:, None]))
+        standard = partial(shapes.standard_load, STANDARD_LOADS[profile], time.zone, site.latitude < 0)
+        daily = Tape(lambda day: standard(day)[:, None])
+        return Source(daily, daily, "load")
     if profile == "pv":
-        return modelled("pv", clear_sky)
+        return Source(clear_sky, clear_sky, "pv", ceiling=1.0)
     if profile == "wind":
-        return modelled("wind", ones)
+        return Source(ones, ones, "wind", ceiling=1.0)
     if profile == "constant":
         return Source(ones, ones, certain=True)
     remedy = suggest(profile, [*settings.profiles, *scenario.recordings, *BUILT_IN_PROFILES])
-    raise InputError(Finding(noise.sites[0], f"There is no profile '{profile}'", remedy))
+    raise InputError(Finding(user, f"There is no profile '{profile}'", remedy))
 
 
 def _bounds(values: Floats, kind: Kind) -> tuple[float, float]:
@@ -107,13 +82,11 @@ def _bounds(values: Floats, kind: Kind) -> tuple[float, float]:
 
 
 def _inline_day(values: Floats, clock: Clock, day: int) -> Floats:
-    stamps = map(clock.local, range(day * DAY, (day + 1) * DAY))
-    wall_minutes = np.array([60 * stamp.hour + stamp.minute for stamp in stamps])
-    held: Floats = values[wall_minutes * len(values) // DAY, None]
+    held: Floats = values[clock.minutes_of_day(day * DAY, DAY) * len(values) // DAY, None]
     return held
 
 
-def _recorded(recording: Recording, kind: Kind, site: Site, clear_sky: Tape) -> Source:
+def _recorded(recording: Recording, kind: Kind, clear_sky: Tape) -> Source:
     floor, ceiling = _bounds(recording.actual, kind)
     actual = np.maximum(recording.actual, floor)
     first = to_minute(recording.start)
@@ -136,7 +109,7 @@ def _recorded(recording: Recording, kind: Kind, site: Site, clear_sky: Tape) -> 
             return replay(recording.day_ahead, day)
         # Yesterday is left out: when a plan looks into this UTC day, yesterday has not ended.
         past = [replay(actual, d) for d in range(day - HISTORY_DAYS, day - 1) if d * DAY >= first]
-        if len(past) >= _LEAST_HISTORY_DAYS:
+        if len(past) >= LEAST_HISTORY_DAYS:
             usual: Floats = np.max(past, axis=0) if kind == "pv" else np.mean(past, axis=0)
             return usual
         if recording.day_ahead is not None:
@@ -148,10 +121,11 @@ def _recorded(recording: Recording, kind: Kind, site: Site, clear_sky: Tape) -> 
     return Source(
         actual=Tape(partial(replay, actual)),
         typical=Tape(typical),
-        climate=Climate(kind, site.model_copy(update={"sky": "random"}), recording.step_minutes),
         floor=floor,
         ceiling=ceiling,
         recorded=True,
+        first_minute=first,
+        magnitude=float(np.abs(actual[: LEAST_HISTORY_DAYS * DAY // recording.step_minutes]).mean()),
         day_ahead=tape(recording.day_ahead),
         intraday=tape(recording.intraday),
         reactive=tape(recording.reactive),

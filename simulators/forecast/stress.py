@@ -20,15 +20,14 @@ class CloudFront:
         self._clock = clock
         self.actual = Tape(self._day)
 
-    def expected(self, start: int, count: int) -> Floats:
+    def expected(self, issue: int | None, start: int, count: int) -> Floats:
+        """A day ahead, or at `issue`. Then the forecaster sees the sky, and expects its surprise to last."""
+        if issue is not None:
+            surprise = self.actual.read(issue - 1, 1) - self.expected(None, issue - 1, 1)
+            return np.clip(self.expected(None, start, count) + surprise, 1 - self._front.depth, 1)
         if self._front.missed:
             return np.ones((count, 1))
         return self.actual.read(start - self._front.late_minutes, count)
-
-    def expected_at(self, issue: int, start: int, count: int) -> Floats:
-        """An intraday forecaster sees the present sky, and expects the surprise in it to last."""
-        surprise = self.actual.read(issue - 1, 1) - self.expected(issue - 1, 1)
-        return np.clip(self.expected(start, count) + surprise, 1 - self._front.depth, 1)
 
     def _day(self, day: int) -> Floats:
         cover = np.zeros(DAY)

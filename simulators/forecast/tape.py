@@ -1,6 +1,7 @@
-"""Endless series on a grid of minutes, made a day at a time."""
+"""Endless series on a grid of minutes or quarter-hours, made a day at a time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -8,27 +9,57 @@ import numpy as np
 from scenarios.arrays import Floats, Ints
 
 DAY = 1440
+QUARTER = 15
+QUARTERS_A_DAY = DAY // QUARTER
+
+
+@dataclass(frozen=True)
+class Window:
+    """`periods` of `step` minutes from the minute `start`."""
+
+    start: int
+    step: int
+    periods: int
+
+    @property
+    def minutes(self) -> int:
+        return self.step * self.periods
 
 
 class Tape:
-    """Random access to a series whose UTC days come from `make_day(days since 1970)`, 1440 rows each.
+    """Random access to a series whose UTC days come from `make_day(days since 1970)`, with `rows` each.
 
     A day is a pure function of its number, so what is read never depends on what was read before.
     """
 
-    def __init__(self, make_day: Callable[[int], Floats]) -> None:
-        self._day = lru_cache(maxsize=4)(make_day)
+    def __init__(self, make_day: Callable[[int], Floats], rows: int = DAY) -> None:
+        self.day = lru_cache(maxsize=4)(make_day)
+        self._rows = rows
 
-    def read(self, minute: int, count: int) -> Floats:
-        first, offset = divmod(minute, DAY)
-        if offset + count <= DAY:
-            return self._day(first)[offset : offset + count]
-        head = self._day(first)[offset:]
-        return np.concatenate([head, self.read(minute + len(head), count - len(head))])
+    def read(self, row: int, count: int) -> Floats:
+        first, offset = divmod(row, self._rows)
+        if offset + count <= self._rows:
+            return self.day(first)[offset : offset + count]
+        head = self.day(first)[offset:]
+        return np.concatenate([head, self.read(row + len(head), count - len(head))])
+
+    def means(self, window: Window) -> Floats:
+        return period_means(self.read(window.start, window.minutes), window.step)
+
+
+def side_by_side(tapes: Sequence[Tape]) -> Tape:
+    """One column for each tape. If all are the same, a single column stands for all."""
+    if len(set(tapes)) == 1:
+        return tapes[0]
+    return Tape(lambda day: np.hstack([tape.day(day) for tape in tapes]))
 
 
 def minutes_of(day: int) -> Ints:
     return np.arange(day * DAY, (day + 1) * DAY, dtype=np.intp)
+
+
+def quarters_of(day: int) -> range:
+    return range(day * QUARTERS_A_DAY, (day + 1) * QUARTERS_A_DAY)
 
 
 def split(values: Floats, rows: int) -> Floats:

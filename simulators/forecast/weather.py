@@ -1,6 +1,7 @@
 """The truth and the forecasts for a whole network."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -12,8 +13,11 @@ from scenarios.clock import Clock
 from scenarios.prices import Tariff
 from scenarios.scenario import Scenario
 from scenarios.settings.forecast import Kind
-from simulators.forecast.group import Group, Outlook, Window
+from simulators.forecast.group import Group, Outlook
+from simulators.forecast.sources import find_source
 from simulators.forecast.stress import last_issue
+from simulators.forecast.tape import Window
+from simulators.streams import stream
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,20 +37,15 @@ class Weather:
         self._tariff = Tariff(scenario)
         self._stale = scenario.settings.forecast.stale
         loads, generators = scenario.network.loads, scenario.network.generators
-        members: dict[tuple[str, Kind], list[int]] = {}
-        for index, load in enumerate(loads):
-            members.setdefault((load.profile, "load"), []).append(index)
-        for index, generator in enumerate(generators, len(loads)):
-            kind: Kind = "load" if generator.kind == "other" else generator.kind
-            members.setdefault((generator.profile, kind), []).append(index)
-        sites = [*(f"load {item.name}" for item in loads), *(f"generator {item.name}" for item in generators)]
-        self._groups: Sequence[tuple[Group, Ints]] = [
-            (Group(scenario, profile, kind, [sites[i] for i in indices], perfect), np.array(indices))
-            for (profile, kind), indices in members.items()
-        ]
+        self._groups = _groups(scenario, perfect)
         self._loads = len(loads)
         self._p_mw = np.array([*(load.p_mw for load in loads), *(item.capacity_mw for item in generators)])
         self._q_mvar = np.array([load.q_mvar for load in loads])
+        self._misjudged = np.ones(len(self._p_mw))
+        if not perfect and (spread := scenario.settings.mismatch.load_spread):
+            self._misjudged[: len(loads)] = [
+                _lasting_error(scenario.settings.seed, load.name, spread) for load in loads
+            ]
         self._plan_forecast = lru_cache(maxsize=1)(self._issue_day_ahead)
 
     def truth(self, step: int) -> Truth:
@@ -79,6 +78,7 @@ class Weather:
         for group, columns in self._groups:
             outlook = outlook_of(group)
             p[:, columns], q[:, columns], quantiles[..., columns] = outlook.p, outlook.q, outlook.quantiles
+        p, q, quantiles = (self._misjudged * values for values in (p, q, quantiles))
         # A negative load turns its quantiles round; the levels are symmetric.
         quantiles_mw = self._p_mw * np.where(self._p_mw < 0, quantiles[::-1], quantiles)
         return Forecast(
@@ -93,3 +93,40 @@ class Weather:
     def _in_mw(self, p: Floats, q: Floats) -> tuple[Floats, Floats, Floats]:
         p_mw = p * self._p_mw
         return p_mw[:, : self._loads], q[:, : self._loads] * self._q_mvar, p_mw[:, self._loads :]
+
+
+def _groups(scenario: Scenario, perfect: bool) -> list[tuple[Group, Ints]]:
+    """Each with its columns among the loads and then the generators."""
+    network = scenario.network
+    elements: list[tuple[str, str, Kind]] = [
+        (f"load {load.name}", load.profile, "load") for load in network.loads
+    ]
+    for unit in network.generators:
+        elements.append(
+            (f"generator {unit.name}", unit.profile, "load" if unit.kind == "other" else unit.kind)
+        )
+    users = {(profile, kind): site for site, profile, kind in elements}
+    found = {key: find_source(scenario, *key, site) for key, site in users.items()}
+    sources = [found[profile, kind] for _, profile, kind in elements]
+    members: dict[tuple[Kind, object], list[int]] = {}
+    for column, (_, _, kind) in enumerate(elements):
+        members.setdefault((kind, sources[column].sort), []).append(column)
+    return [
+        (
+            Group(
+                scenario.settings,
+                kind,
+                [sources[c] for c in columns],
+                [elements[c][0] for c in columns],
+                perfect,
+            ),
+            np.array(columns),
+        )
+        for (kind, _), columns in members.items()
+    ]
+
+
+def _lasting_error(seed: int, load: str, spread: float) -> float:
+    """A factor with a mean of 1. It is log-normal, so that no load is told with the wrong sign."""
+    variance = math.log1p(spread**2)
+    return float(stream(seed, "mismatch", "load", load).lognormal(-variance / 2, math.sqrt(variance)))
