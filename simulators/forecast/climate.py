@@ -100,9 +100,9 @@ class Climate:
 
 def default_climate(kind: Kind, curve: Curve, sky: Sky) -> Climate:
     if kind == "load":
-        return Climate(curve, 0.0, 0.075, 18, 0.25, Surprise(0.0693, 0.0127, 0.975, 0.42, 2.98, 0.40))
+        return Climate(curve, 0.0, 0.075, 18, 0.25, Surprise(0.0702, 0.0129, 0.974, 0.47, 1.21, 0.40))
     if kind == "wind":
-        return Climate(curve, 0.0, 0.97, 11, 0.97, Surprise(0.247, 0, 0.960, 0.00, 10.8, 0.82))
+        return Climate(curve, 0.0, 0.97, 11, 0.97, Surprise(0.245, 0, 0.957, 0.00, 8.58, 0.82))
     if sky == "random":
-        return Climate(curve, 1.15, 0.7, 12, 0.98, Surprise(1.77, 0.443, 0.957, 0.29, 4.14, 0.82), sky)
-    return Climate(curve, 1.15, 0.7, 12, 0.98, Surprise(1.27, 0.341, 0.951, 0.41, 10.6, 0.82), sky)
+        return Climate(curve, 1.15, 0.7, 12, 0.98, Surprise(1.77, 0.434, 0.954, 0.30, 4.12, 0.82), sky)
+    return Climate(curve, 1.15, 0.7, 12, 0.98, Surprise(1.26, 0.321, 0.947, 0.42, 10.5, 0.82), sky)

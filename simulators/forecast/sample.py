@@ -40,7 +40,8 @@ SHAPES: dict[Kind, Shape] = {
 
 @cache
 def noise() -> Noise:
-    return Noise(0, "sample", (), block=QUARTERS.stop + 2**12)
+    # Of the first thirty seeds, one whose statistics are nearest to those of a sample eight times as long.
+    return Noise(3, "sample", (), block=QUARTERS.stop + 2**12)
 
 
 @lru_cache(maxsize=8)
