@@ -5,8 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.arrays import Floats
-from scenarios.clock import Clock
+from scenarios.clock import Clock, to_minute
+from scenarios.local_time import DAY
+from scenarios.recordings import Recording
 from scenarios.scenario import Scenario
+from scenarios.settings.prices import RecordedPrice
 
 
 class PriceCurves(NamedTuple):
@@ -19,22 +22,39 @@ class PriceCurves(NamedTuple):
 
 class Tariff:
     def __init__(self, scenario: Scenario) -> None:
-        settings, prices = scenario.settings, scenario.settings.prices
-        carbon = prices.carbon_kg_per_mwh
-        given = (
-            prices.energy_per_mwh,
-            prices.export_per_mwh,
-            settings.costs.carbon_kg_per_mwh if carbon is None else carbon,
-        )
+        settings = scenario.settings
+        given = dict(settings.prices)
+        if given["carbon_kg_per_mwh"] is None:
+            given["carbon_kg_per_mwh"] = settings.costs.carbon_kg_per_mwh
         self._clock = Clock(settings.time)
-        self._by_minute = np.array([_by_minute(price) for price in given])
+        self._prices = [
+            scenario.recordings[f"prices.{name}"]
+            if isinstance(given[name], RecordedPrice)
+            else _by_minute(given[name])
+            for name in PriceCurves._fields
+        ]
 
     def over(self, minute: int, step_minutes: int, periods: int) -> PriceCurves:
         """Equal periods from a minute of the clock."""
-        values = self._by_minute[:, self._clock.minutes_of_day(minute, step_minutes * periods)]
-        return PriceCurves(*values.reshape(-1, periods, step_minutes).mean(axis=2))
+        count = step_minutes * periods
+        of_day = self._clock.minutes_of_day(minute, count)
+        values = [
+            _played(price, minute, count) if isinstance(price, Recording) else price[of_day]
+            for price in self._prices
+        ]
+        return PriceCurves(*np.reshape(values, (-1, periods, step_minutes)).mean(axis=2))
 
 
 def _by_minute(price: float | tuple[float, ...]) -> Floats:
     values = np.atleast_1d(np.array(price, dtype=float))
-    return np.asarray(values.repeat(1440).reshape(1440, -1).mean(axis=1))
+    return np.asarray(values.repeat(DAY).reshape(DAY, -1).mean(axis=1))
+
+
+def _played(recording: Recording, first: int, count: int) -> Floats:
+    """Minute by minute. A horizon that reaches past the end of the record sees its last day again."""
+    minute = first - to_minute(recording.start) + np.arange(count)
+    length = len(recording.actual) * recording.step_minutes
+    cycle = min(DAY, length)
+    minute = np.where(minute < 0, minute % cycle, minute)
+    minute = np.where(minute < length, minute, length - cycle + (minute - length) % cycle)
+    return recording.actual[minute // recording.step_minutes]

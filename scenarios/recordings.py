@@ -1,35 +1,30 @@
-"""Recorded series as multipliers, moved to the run's dates and held in memory."""
+"""Recorded profiles and prices, moved to the run's dates and held in memory."""
 
-from __future__ import annotations
-
-import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC, date, datetime, timedelta, tzinfo
-from pathlib import Path
-from typing import TYPE_CHECKING
-from zoneinfo import ZoneInfo
+from datetime import datetime, timedelta
+from typing import NamedTuple
 
 import numpy as np
 
 from scenarios.arrays import Floats, gaps
-from scenarios.clock import Clock, midnight, to_minute
+from scenarios.clock import Clock
 from scenarios.errors import Finding, InputError
-from scenarios.readers.zones import find_zone
+from scenarios.readers.rates import find_rate
+from scenarios.readers.series import Series, SeriesFiles
+from scenarios.readers.series.units import MW_PER_UNIT, MWH_PER_UNIT, SHARE_PER_UNIT
+from scenarios.replay import HISTORY_DAYS, Replay, plan_replay
+from scenarios.settings.file import Settings
+from scenarios.settings.prices import RecordedPrice
 from scenarios.settings.profiles import Profile
+from scenarios.settings.series import Replayed
 
-if TYPE_CHECKING:
-    from scenarios.readers.series import Series
-    from scenarios.settings.file import Settings
-
-HISTORY_DAYS = 15
-"""Days kept from before the run, from which a recording's clear sky or usual day is learnt."""
-_DAYS_AHEAD = 3
+__all__ = ["HISTORY_DAYS", "Recording", "in_one_unit", "in_whole_minutes", "load_recordings", "record"]
 
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Multipliers in equal steps from `start`, a stamp on the run's own time axis.
+    """Multipliers, or prices, in equal steps from `start`, a stamp on the run's own time axis.
 
     Before the start the first day repeats, and after the end the last. `reactive` multiplies a load's Q;
     without it Q follows P.
@@ -44,143 +39,162 @@ class Recording:
     notes: tuple[Finding, ...] = ()
 
 
-def load_recordings(settings: Settings, folder: Path) -> dict[str, Recording]:
-    """Read the file of each profile that has one. Relative paths start at `folder`."""
-    recordings, findings = {}, list[Finding]()
+class _Bridged(NamedTuple):
+    """A column in the periods of a replay, with NaN in its long gaps."""
+
+    values: Floats
+    notes: list[Finding]
+
+
+def load_recordings(settings: Settings, files: SeriesFiles) -> dict[str, Recording]:
+    """Each profile that has a file of its own, by its name, and each recorded price, by its dotted key."""
+    clock, recordings, findings = Clock(settings.time), {}, list[Finding]()
     for name, profile in settings.profiles.items():
-        if profile.file is not None:
+        if profile.file is not None and not profile.attach:
             try:
-                path = folder / Path(profile.file).expanduser()
-                recordings[name] = _load(f"profiles.{name}", profile, path, Clock(settings.time))
+                recordings[name] = _profile(f"profiles.{name}", profile, profile.file, files, clock)
             except InputError as error:
                 findings.extend(error.findings)
+    for key, price in settings.prices.recorded.items():
+        try:
+            recordings[key] = _price(key, price, files, clock)
+        except InputError as error:
+            findings.extend(error.findings)
     if findings:
-        raise InputError(*findings)
+        raise InputError(*dict.fromkeys(findings))
     return recordings
+
+
+def record(
+    key: str, columns: Mapping[str, Series], options: Replayed, replay: Replay, clock: Clock
+) -> Recording:
+    """`columns` share the grid that `replay` was planned for, and are named as the fields of a recording."""
+    bridged = {role: _bridged(key, series, options, replay) for role, series in columns.items()}
+    holes = np.flatnonzero(np.isnan(sum(column.values for column in bridged.values())))
+    low = int(holes[holes < replay.run.start].max(initial=-1)) + 1
+    high = int(holes[holes >= replay.run.stop].min(initial=len(replay.steps)))
+    notes = [note for series in columns.values() for note in series.warnings]
+    notes += [*replay.notes, *(note for column in bridged.values() for note in column.notes)]
+    return Recording(
+        clock.local(replay.start + low * replay.step_minutes),
+        replay.step_minutes,
+        **{role: column.values[low:high] for role, column in bridged.items()},
+        notes=tuple(dict.fromkeys(notes)),
+    )
 
 
 def in_one_unit(columns: Sequence[Series]) -> list[Floats]:
     """The values of each column in the unit of the first, as far as the units are known."""
-
-    def mw_per_unit(series: Series) -> float | None:
-        if series.unit in (None, "pu", "%"):
-            return None
-        return float(replace(series, values=np.ones(1)).to_mw().values[0])
-
-    factors = [mw_per_unit(series) for series in columns]
-    return [
-        series.values * (factor / factors[0] if factor and factors[0] else 1.0)
-        for series, factor in zip(columns, factors, strict=True)
-    ]
+    return [series.values * (_conversion(series, columns[0]) or 1.0) for series in columns]
 
 
-def _load(key: str, profile: Profile, path: Path, clock: Clock) -> Recording:
-    series, columns = _read_multipliers(key, profile, path)
-    step = round(series.step_minutes)
-    # Stamps without a zone are taken at face value, by calling them UTC.
-    zone = _local_zone(profile, series.first, clock) if series.first.tzinfo else UTC
-    first = to_minute(series.first if series.first.tzinfo else series.first.replace(tzinfo=UTC))
-    recorded = range(first, first + step * len(series.values))
-    run_midnight = midnight(clock.start.date(), clock.zone)
-    since_midnight = range(clock.minute(0) - run_midnight, clock.minute(clock.steps) - run_midnight)
-    day = _choose_day(key, profile.date, clock.start.date(), since_midnight, recorded, zone)
-    offset = midnight(day, zone) - first
-    needed = range((offset + since_midnight.start) // step, math.ceil((offset + since_midnight.stop) / step))
-
-    notes = list(series.warnings)
-    if profile.date is None and day != clock.start.date():
-        notes.append(Finding(key, f"Replays the recorded day {day}", f"Set {key}.date to choose another."))
-    low = max(needed.start - (HISTORY_DAYS + 1) * 1440 // step, 0)
-    high = min(needed.stop + _DAYS_AHEAD * 1440 // step, len(series.values))
-    for role, values in columns.items():
-        for gap in gaps(values):
-            inside = gap.start < needed.stop and needed.start < gap.stop
-            short = len(gap) * step <= profile.max_gap_minutes and len(gap) < len(values)
-            if inside:
-                since = f"{series.stamp(gap.start):%Y-%m-%d %H:%M}"
-                what = f"The {role} values in {path} lack {len(gap) * step} minutes from {since}"
-                if not short:
-                    remedy = f'Choose another {key}.date, raise max_gap_minutes, or set long_gaps = "zero".'
-                    raise InputError(Finding(key, what, remedy))
-                notes.append(Finding(key, f"{what}, filled by a straight line"))
-            elif not short and gap.stop <= needed.start:
-                low = max(low, gap.stop)
-            elif not short:
-                high = min(high, gap.start)
-    kept = {role: _interpolated(values)[low:high] for role, values in columns.items()}
-    start = clock.local(run_midnight - offset + low * step)
-    return Recording(
-        start, step, kept["actual"], kept.get("day_ahead"), kept.get("intraday"), notes=tuple(notes)
-    )
+def in_whole_minutes(series: Series) -> Series:
+    """With a step that a run can follow. The values must be no energies."""
+    minute = timedelta(minutes=1)
+    if not series.step % minute:
+        return series
+    count = len(series.values) * series.step // minute
+    return replace(series, step=minute, values=series.resample(series.first, minute, max(count, 1)))
 
 
-def _read_multipliers(key: str, profile: Profile, path: Path) -> tuple[Series, dict[str, Floats]]:
-    """The actual series, and the multipliers by role, in whole minutes and with gaps as NaN."""
-    from scenarios.readers.series import open_series
+def _conversion(series: Series, to: Series) -> float | None:
+    if series.unit in SHARE_PER_UNIT and to.unit in SHARE_PER_UNIT:
+        return SHARE_PER_UNIT[series.unit] / SHARE_PER_UNIT[to.unit]
+    if {series.unit, to.unit} <= {*MW_PER_UNIT, *MWH_PER_UNIT}:
+        own, other = (replace(column, values=np.ones(1)).to_mw().values[0] for column in (series, to))
+        return float(own / other)
+    return 1.0 if series.unit == to.unit else None
 
+
+def _profile(key: str, profile: Profile, path: str, files: SeriesFiles, clock: Clock) -> Recording:
+    file = files.open(path, profile)
     names = {"day_ahead": profile.day_ahead, "intraday": profile.intraday, "capacity": profile.capacity}
-    file = open_series(path, options=profile)
     read = {"actual": file.read(profile.column)}
     read |= {role: file.read(name) for role, name in names.items() if isinstance(name, str)}
     actual = read["actual"]
+    notes = [
+        Finding(
+            key,
+            f"'{series.column}' ({series.unit or 'no unit'}) is taken to be in the unit of "
+            f"'{actual.column}' ({actual.unit or 'no unit'})",
+            "If it is not, state both units in the headings.",
+        )
+        for series in read.values()
+        if _conversion(series, actual) is None
+    ]
     columns = dict(zip(read, in_one_unit(list(read.values())), strict=True))
+    capacity: Floats | float
     if "capacity" in columns:
         rating = columns.pop("capacity")
-        capacity: Floats | float = np.where(rating > 0, rating, np.nan)
+        capacity = np.where(rating > 0, rating, np.nan)
     elif isinstance(profile.capacity, float):
         capacity = profile.capacity
-    else:
-        capacity = {"pu": 1.0, "%": 100.0}.get(actual.unit or "") or float(
-            np.nanmax(actual.values, initial=0)
+    elif actual.unit in SHARE_PER_UNIT:
+        capacity = 1 / SHARE_PER_UNIT[actual.unit]
+    elif (capacity := float(np.nanmax(actual.values, initial=0))) == 0:
+        problem = f"No value in column '{actual.column}' of {path} is above 0"
+        raise InputError(Finding(key, problem, f"Check {key}.column, or set {key}.capacity."))
+    elif actual.unit not in MW_PER_UNIT | MWH_PER_UNIT and capacity != 1:
+        message = (
+            f"'{actual.column}' states no unit of power, so its highest value, {capacity:,.6g}, "
+            "stands for each element's listed power"
         )
-        if capacity == 0:
-            problem = f"No value in column '{actual.column}' of {path} is above 0"
-            raise InputError(Finding(key, problem, f"Check {key}.column, or set {key}.capacity."))
-    shares = {role: replace(actual, values=values / capacity, unit="pu") for role, values in columns.items()}
-    minute = timedelta(minutes=1)
-    if actual.step % minute:
-        count = len(actual.values) * actual.step // minute
-        for role, series in shares.items():
-            shares[role] = replace(series, step=minute, values=series.resample(series.first, minute, count))
-    return shares["actual"], {role: series.values for role, series in shares.items()}
+        notes.append(Finding(key, message, f'Set {key}.capacity, or unit = "pu" for multipliers.'))
+    shares = {
+        role: in_whole_minutes(replace(read[role], values=values / capacity, unit="pu"))
+        for role, values in columns.items()
+    }
+    recording = record(key, shares, profile, plan_replay(key, shares["actual"], profile, clock), clock)
+    return replace(recording, notes=(*recording.notes, *notes))
 
 
-def _local_zone(profile: Profile, first: datetime, clock: Clock) -> tzinfo:
-    """Stamps in UTC say nothing of where the site is."""
-    if profile.local_timezone:
-        return ZoneInfo(profile.local_timezone)
-    if profile.timezone:
-        return clock.zone if (zone := find_zone(profile.timezone)) is UTC else zone
-    own, of_run = (stamp.utcoffset() or timedelta(0) for stamp in (first, first.astimezone(clock.zone)))
-    elsewhere = own and abs(own - of_run) > timedelta(hours=1)  # An hour may be summer time.
-    return first.tzinfo if elsewhere and first.tzinfo else clock.zone
+def _price(key: str, price: RecordedPrice, files: SeriesFiles, clock: Clock) -> Recording:
+    """Per MWh, whatever the file's unit."""
+    series = files.open(price.file, price).read(price.column)
+    carbon = "carbon" in key
+    usual, other = ("kg/MWh", "g/kWh") if carbon else ("EUR/MWh", "ct/kWh")
+    remedy = f"Set {key}.unit, such as {usual} or {other}."
+    rate, notes = find_rate(series.unit or ""), []
+    if series.unit is None:
+        message = f"'{series.column}' states no unit, and is read as {'kg' if carbon else 'a price'} per MWh"
+        notes.append(Finding(key, message, remedy))
+    elif rate is None or rate.carbon != carbon:
+        message = (
+            f"'{series.column}' is in {series.unit}, which is no {'carbon intensity' if carbon else 'price'}"
+        )
+        raise InputError(Finding(key, message, f"Check {key}.column. {remedy}"))
+    elif rate.per_mwh != 1:
+        notes.append(
+            Finding(key, f"'{series.column}' is in {rate.name}, and so is multiplied by {rate.per_mwh:g}")
+        )
+    if carbon and (series.values < 0).any():
+        message = f"'{series.column}' is negative at {series.stamp(int((series.values < 0).argmax())):%F %R}"
+        raise InputError(Finding(key, message, "A carbon intensity is 0 or more; check the column."))
+    series = in_whole_minutes(replace(series, values=series.values * (rate.per_mwh if rate else 1.0)))
+    recording = record(key, {"actual": series}, price, plan_replay(key, series, price, clock), clock)
+    return replace(recording, notes=(*recording.notes, *notes))
 
 
-def _choose_day(
-    key: str, wanted: date | None, run_day: date, run: range, recorded: range, zone: tzinfo
-) -> date:
-    """A recorded day from whose midnight the minutes of `run` are all recorded."""
-    first, last = (datetime.fromtimestamp(60 * minute, zone) for minute in (recorded.start, recorded.stop))
-    if wanted is None:
-        day_of_month = min(run_day.day, 28) if run_day.month == 2 else run_day.day
-        anniversaries = [date(year, run_day.month, day_of_month) for year in range(first.year, last.year + 1)]
-        days = [run_day, *anniversaries, first.date(), first.date() + timedelta(days=1)]
-    else:
-        days = [wanted]
-    for day in days:
-        if (
-            midnight(day, zone) + run.start >= recorded.start
-            and midnight(day, zone) + run.stop <= recorded.stop
-        ):
-            return day
-    problem = (
-        f"The recording runs from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} local time, and does not "
-        f"cover the run's {len(run) / 60:g} hours{f' on {wanted}' if wanted else ''}"
-    )
-    raise InputError(Finding(key, problem, f"Change {key}.date or {key}.local_timezone, or shorten the run."))
-
-
-def _interpolated(values: Floats) -> Floats:
-    known = np.flatnonzero(~np.isnan(values))
-    filled: Floats = np.interp(np.arange(len(values)), known, values[known])
-    return filled
+def _bridged(key: str, series: Series, options: Replayed, replay: Replay) -> _Bridged:
+    """Short gaps are filled. A long one is refused if the run would play it."""
+    missing = np.isnan(series.values)
+    if not missing.any():
+        return _Bridged(series.values[replay.steps], [])
+    known, played = np.flatnonzero(~missing), np.zeros(len(missing), bool)
+    played[replay.steps[replay.run]] = True
+    values = np.interp(np.arange(len(missing)), known, series.values[known]) if len(known) else series.values
+    filled = []
+    for gap in gaps(series.values):
+        minutes = round(len(gap) * series.step_minutes)
+        long = minutes > options.max_gap_minutes or not len(known)
+        if played[gap.start : gap.stop].any():
+            since = f"{series.stamp(gap.start):%F %R}"
+            filled.append(f"'{series.column}' in {series.place} lacks {minutes} minutes from {since}")
+            if long:
+                remedy = f'Choose another {key}.date, raise max_gap_minutes, or set long_gaps = "zero".'
+                raise InputError(Finding(key, filled[-1], remedy))
+        elif long:
+            values[gap.start : gap.stop] = np.nan
+    more = f", as are {len(filled) - 1:,} more gaps" if len(filled) > 1 else ""
+    notes = [Finding(key, f"{what}, filled by a straight line{more}") for what in filled[:1]]
+    return _Bridged(values[replay.steps], notes)

@@ -1,13 +1,14 @@
 """A scenario, loaded: all that a run is given."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from scenarios.attaching import attach_tables
 from scenarios.clock import Clock
-from scenarios.doubts import event_doubts, profile_doubts
+from scenarios.doubts import event_doubts, price_doubts, profile_doubts
 from scenarios.errors import Finding, InputError, suggest
 from scenarios.network.doubts import doubts
 from scenarios.network.edits import edit
@@ -21,6 +22,7 @@ from scenarios.readers.networks.reading import Reading
 from scenarios.readers.scenario_file.document import Document
 from scenarios.readers.scenario_file.layers import names_network, read_document
 from scenarios.readers.scenario_file.validation import validate
+from scenarios.readers.series import SeriesFiles
 from scenarios.recordings import Recording, load_recordings
 from scenarios.settings.events import check_events
 from scenarios.settings.file import Settings
@@ -38,6 +40,7 @@ class Scenario:
     settings: Settings
     network: Network
     recordings: Mapping[str, Recording] = field(default_factory=dict)
+    """Recorded profiles by their names, and recorded prices by their dotted keys."""
     notes: tuple[Finding, ...] = ()
     """What was assumed or left out in reading, and what looks doubtful."""
 
@@ -98,15 +101,20 @@ def load_scenario(
             findings += error.findings
         else:
             findings += mesh_faults(edited, reading.barred, reading.place)
-            findings += _unknown_profiles(edited, document, reading)
-            notes += doubts(edited, reading.place)
     if settings:
         try:
             steps = Clock(settings.time).steps
             check_limit(document.locate("time"), steps, MAX_STEPS, "plant steps", "Shorten the run.")
-            recordings = load_recordings(settings, Path())
+            files = SeriesFiles(settings.time.timezone)
+            recordings = load_recordings(settings, files)
+            if edited:
+                edited, attached, remarks = attach_tables(settings, edited, files)
+                recordings, notes = recordings | attached, notes + remarks
         except InputError as error:
             findings += error.findings
+    if edited:
+        findings += _unknown_profiles(edited, document, reading, recordings)
+        notes += doubts(edited, reading.place)
     if settings and edited:
         findings += check_events(settings.events, edited, f"{document.locate()}, events")
     if findings or not settings or not edited:
@@ -119,13 +127,14 @@ def load_scenario(
         recordings |= reading.profiles.recordings(in_use - settings.profiles.keys(), Clock(settings.time))
     notes += dict.fromkeys(note for recording in recordings.values() for note in recording.notes)
     notes += profile_doubts(settings, edited, recordings, document.locate)
+    notes += price_doubts(settings, recordings)
     notes += event_doubts(settings, f"{document.locate()}, events")
     notes += [
         Finding(
             document.locate("profiles", name), "No load or generator uses this profile", suggest(name, in_use)
         )
-        for name in settings.profiles
-        if name not in in_use
+        for name, profile in settings.profiles.items()
+        if name not in in_use and not profile.attach
     ]
     if network is not None:  # The stored network has the changes in it, and must not get them twice.
         stored = NetworkSettings(model=NETWORK_FILE, keep_limits=bool(own_limits(edited)))
@@ -156,9 +165,16 @@ def profile_users(network: Network) -> dict[str, list[str]]:
     return users
 
 
-def _unknown_profiles(network: Network, document: Document, reading: Reading) -> list[Finding]:
+def _unknown_profiles(
+    network: Network, document: Document, reading: Reading, recorded: Iterable[str]
+) -> list[Finding]:
     own = document.get("profiles")
-    known = {*BUILT_IN_PROFILES, *(own if isinstance(own, dict) else ())}
+    single = (
+        (name for name in own if not document.get("profiles", name, "attach"))
+        if isinstance(own, dict)
+        else ()
+    )
+    known = {*BUILT_IN_PROFILES, *single, *recorded}
     if reading.profiles:
         known.update(reading.profiles.names)
     return [

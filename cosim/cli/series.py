@@ -13,6 +13,8 @@ from scenarios.errors import Finding, InputError, suggest
 if TYPE_CHECKING:
     from scenarios.settings.series import SeriesOptions
 
+_UNDATED = {"day": "%R%z of the run", "week": "%A %R%z of any week", "year": "%m-%dT%R%z of any year"}
+
 
 def _text(help_text: str) -> Any:
     return typer.Option(metavar="TEXT", help=help_text)
@@ -24,10 +26,15 @@ def series(
     timezone: Annotated[str | None, _text("The zone of stamps that state no offset.")] = None,
     time_column: Annotated[str | None, _text("The column of dates or stamps.")] = None,
     sheet: Annotated[str | None, _text("The sheet of a workbook.")] = None,
-    where: Annotated[list[str] | None, _text("COLUMN=TEXT: keep only such rows.")] = None,
+    where: Annotated[list[str] | None, _text("COLUMN=TEXT: keep only such rows; * matches any text.")] = None,
     date_order: Annotated[str | None, _text("dmy, mdy or ymd.")] = None,
     stamps: Annotated[str | None, _text("start or end: which end of its interval a stamp marks.")] = None,
-    unit: Annotated[str | None, _text("W, kW, MW, GW; Wh, kWh, MWh, GWh per interval; pu or %.")] = None,
+    step_minutes: Annotated[
+        int | None, typer.Option(help="The step of a file with no dates, or of a log.")
+    ] = None,
+    unit: Annotated[
+        str | None, _text("W to GW; Wh to GWh per interval; pu or %; or such as EUR/MWh.")
+    ] = None,
     cumulative: Annotated[bool, typer.Option("--cumulative", help="The values are meter readings.")] = False,
     decimal: Annotated[str | None, _text("The decimal mark.")] = None,
     separator: Annotated[str | None, _text("A comma, a semicolon, |, tab or space.")] = None,
@@ -37,12 +44,7 @@ def series(
     as_json: JsonOption = False,
 ) -> None:
     """Show how a time series is read. No option is needed unless a message asks for it."""
-    flags = {key: value for key, value in locals().items() if key not in ("file", "where", "as_json")}
-    for condition in where or ():
-        name, equals, text = condition.partition("=")
-        if not equals:
-            raise InputError(Finding(f"--where {condition}", "This is no condition", "Write COLUMN=TEXT."))
-        flags[f"where.{name.strip()}"] = text.strip()
+    flags = {key: value for key, value in locals().items() if key not in ("file", "as_json")}
     given = {key: value for key, value in flags.items() if value is not None}
     options = series_options(given, lambda key: f"--{key.replace('_', '-')}")
 
@@ -61,8 +63,11 @@ def series(
     for warning in found.warnings:
         print_note(f"warning: {warning}")
     if as_json:
-        print_json(figures | {"warnings": [*map(str, found.warnings)]})
+        print_json(figures | {"cycle": found.cycle, "warnings": [*map(str, found.warnings)]})
         return
+    if found.cycle:
+        form = _UNDATED[found.cycle]
+        figures |= {"first": f"{found.first:{form}}", "last": f"{found.stamp(len(found.values) - 1):{form}}"}
     for key, value in figures.items():
         print_text(f"{key.replace('_', ' ').capitalize():<14}{'not stated' if value is None else value}")
 

@@ -10,8 +10,16 @@ from itertools import islice
 from pathlib import Path
 
 from scenarios.errors import Finding, InputError, suggest
-from scenarios.readers.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, check_limit
+from scenarios.readers.limits import (
+    MAX_CELLS,
+    MAX_COLUMNS,
+    MAX_FILE_BYTES,
+    MAX_ROWS,
+    MAX_WIDE_BYTES,
+    check_limit,
+)
 from scenarios.readers.text import decode, read_bytes
+from scenarios.readers.wide import WideRows, wide_rows
 from scenarios.readers.workbook import is_workbook, open_workbook
 
 Row = list[str]
@@ -22,7 +30,7 @@ SAMPLE_ROWS = 300
 _SEPARATORS = "\t;|, "  # On a tie the first wins: commas and spaces also occur inside numbers and stamps.
 _SAMPLE_CHARACTERS = 300_000
 _END = "\0"
-_CUT = "Keep only the part that you need."
+_CUT = "Keep only the rows that you need, or split it into files that each have some of the columns."
 
 
 @dataclass(frozen=True)
@@ -30,7 +38,7 @@ class Cells:
     """The rows that are not blank, without their trailing empty cells, and the line where each starts."""
 
     place: str
-    rows: list[Row]
+    rows: Sequence[Row]
     lines: list[int]
     separator: str = ""
     """Empty for a workbook."""
@@ -41,7 +49,24 @@ class Cells:
         return f"{self.place}, {'line' if self.separator else 'row'} {self.lines[row]}"
 
     def column(self, index: int, rows: Iterable[int]) -> list[str]:
+        if isinstance(self.rows, WideRows):
+            return self.rows.column(index, rows)
         return [row[index] if index < len(row) else "" for row in map(self.rows.__getitem__, rows)]
+
+    def with_column(self, index: int, texts: list[str]) -> "Cells":
+        """With other texts in a column, one for each row."""
+        if isinstance(wide := self.rows, WideRows):
+            return replace(self, rows=WideRows(wide.lines, wide.separator, {**wide.rewritten, index: texts}))
+        pairs = zip(self.rows, texts, strict=True)
+        rows = [[*row[:index], text, *row[index + 1 :]] if index < len(row) else row for row, text in pairs]
+        return replace(self, rows=rows)
+
+    def longer_than(self, width: int, rows: Iterable[int]) -> Iterator[int]:
+        if isinstance(wide := self.rows, WideRows):
+            rows = (
+                row for row in rows if wide.lines[row].rstrip(wide.separator).count(wide.separator) >= width
+            )
+        return (row for row in rows if len(self.rows[row]) > width)
 
     def sample(self, rows: Sequence[int]) -> Iterator[str]:
         """The cells of some rows spread evenly over `rows`."""
@@ -61,11 +86,12 @@ def read_cells(
     encoding: str | None = None,
 ) -> Cells:
     """Read with the separator, or from the sheet, that scores best. The content tells the kind of file."""
-    data, place = read_bytes(path), str(path)
+    data, place = read_bytes(path, MAX_WIDE_BYTES, _CUT), str(path)
     if is_workbook(data):
+        check_limit(place, len(data), MAX_FILE_BYTES, "bytes", _CUT)
         cells = _read_sheet(data, place, score, sheet)
     else:
-        cells = _read_delimited(decode(data, place, encoding), place, score, separator)
+        cells = _read_delimited(decode(data, place, encoding), len(data), place, score, separator)
     if not cells.rows:
         raise InputError(Finding(cells.place, "It is empty", "Export the data again."))
     return cells
@@ -93,16 +119,20 @@ def _read_sheet(data: bytes, place: str, score: Score, wanted: str | None) -> Ce
     return replace(cells, other_sheets=others)
 
 
-def _read_delimited(text: str, place: str, score: Score, separator: str | None) -> Cells:
+def _read_delimited(text: str, size: int, place: str, score: Score, separator: str | None) -> Cells:
     check_limit(place, text.count("\n"), MAX_ROWS, "rows", _CUT)
     if hint := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text, re.IGNORECASE):  # Excel's own first line.
         text = text[hint.end() :]
         separator = separator or (hint[1] if hint[1] in _SEPARATORS else None)
     if separator is None:
-        head = text.lstrip()[:_SAMPLE_CHARACTERS]
+        head = text[:_SAMPLE_CHARACTERS].lstrip()
         separator = max(_SEPARATORS, key=lambda candidate: score(_first_rows(head, candidate)))
-    if separator != " ":
-        check_limit(place, text.count(separator), MAX_CELLS, "cells", _CUT)
+    count = text.count(separator) if separator != " " else 0
+    check_limit(place, count, MAX_CELLS, "cells", _CUT)
+    if wide := wide_rows(text.split("\n"), separator, count):
+        check_limit(place, max(map(len, wide[0][:SAMPLE_ROWS]), default=0), MAX_COLUMNS, "columns", _CUT)
+        return Cells(place, *wide, separator)
+    check_limit(place, size, MAX_FILE_BYTES, "bytes", _CUT)
     return replace(_collect(place, _split(text, place, separator)), separator=separator)
 
 

@@ -3,6 +3,8 @@
 from scenarios.errors import Finding, InputError
 
 MAX_FILE_BYTES = 100_000_000
+MAX_WIDE_BYTES = 400_000_000
+"""A text table of 30 columns or more, which is not held cell by cell."""
 MAX_SCENARIO_BYTES = 2_000_000
 MAX_CASE_BYTES = 15_000_000
 """A MATPOWER file. One of 20,000 buses has about a third of that."""

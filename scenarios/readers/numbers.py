@@ -51,6 +51,16 @@ def is_number(cell: str) -> bool:
     return bool(_readings(cell))
 
 
+def spellings_of_absence() -> set[str]:
+    """The usual ways to write what `is_absent` accepts."""
+    return {"NaN", *_ABSENT, *map(str.upper, _ABSENT), *map(str.title, _ABSENT)}
+
+
+def table_mark(context: Iterable[str], separator: str) -> str | None:
+    """The decimal mark that holds for every column which does not show another, if the file settles it."""
+    return _shown_mark(context) or ("." if separator == "," else None)
+
+
 def parse_numbers(
     cells: Sequence[str], context: Iterable[str] = (), separator: str = "", decimal: str | None = None
 ) -> tuple[Floats, list[int]]:

@@ -34,7 +34,9 @@ def read_text(path: str | Path, encoding: str | None = None, limit: int = MAX_FI
     return decode(read_bytes(path, limit), str(path), encoding)
 
 
-def read_bytes(path: str | Path, limit: int = MAX_FILE_BYTES) -> bytes:
+def read_bytes(
+    path: str | Path, limit: int = MAX_FILE_BYTES, remedy: str = "Keep only the part that you need."
+) -> bytes:
     """The content of an ordinary file of at most `limit` bytes. A pipe or a device might never end."""
     place = str(path)
     try:
@@ -42,7 +44,7 @@ def read_bytes(path: str | Path, limit: int = MAX_FILE_BYTES) -> bytes:
         if not stat.S_ISREG(status.st_mode):
             kind = "a folder" if stat.S_ISDIR(status.st_mode) else "a pipe or a device"
             raise InputError(Finding(place, f"This is {kind}", "Name an ordinary file."))
-        check_limit(place, status.st_size, limit, "bytes", "Keep only the part that you need.")
+        check_limit(place, status.st_size, limit, "bytes", remedy)
         return Path(path).read_bytes()
     except InputError:
         raise
@@ -70,7 +72,9 @@ def decode(data: bytes, place: str, encoding: str | None = None) -> str:
     if "\0" in text:
         raise InputError(Finding(place, "This is not a text file", "Export the data as text."))
     text = unicodedata.normalize("NFC", text)  # macOS may write a letter and its accent apart.
-    return text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\ufeff", "")
 
 
 def _guess_encoding(data: bytes) -> str:
@@ -78,7 +82,7 @@ def _guess_encoding(data: bytes) -> str:
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 8:
         return "utf-16-le" if odd > even else "utf-16-be"
-    if _decodes(data, "utf-8"):
+    if data.isascii() or _decodes(data, "utf-8"):
         return "utf-8"
     if _decodes(data, "gb18030") and _looks_chinese(data[:_SAMPLE_BYTES]):
         return "gb18030"

@@ -53,6 +53,14 @@ def find_zone(name: str) -> tzinfo:
     raise ValueError(f"'{name}' is not a time zone. {suggest(name, _zone_names().values())}")
 
 
+def is_zone(name: str) -> bool:
+    try:
+        find_zone(name)
+    except ValueError:
+        return False
+    return True
+
+
 @cache
 def _zone_names() -> dict[str, str]:
     return {name.upper(): name for name in sorted(available_timezones())}

@@ -1,11 +1,10 @@
 """The profiles that loads and generators name."""
 
-import datetime as dt
+from typing import Literal
 
 from pydantic import Field, model_validator
 
-from scenarios.settings.series import SeriesOptions
-from scenarios.settings.time import ZoneName
+from scenarios.settings.series import UNITS, Replayed
 
 STANDARD_LOADS = {
     "residential": "h0",
@@ -19,7 +18,7 @@ STANDARD_LOADS = {
 BUILT_IN_PROFILES = ("constant", "pv", "wind", *STANDARD_LOADS)
 
 
-class Profile(SeriesOptions):
+class Profile(Replayed):
     """Multipliers for the elements that name this profile: either `values` or a recorded `file`.
 
     A profile with the name of a built-in one replaces it.
@@ -28,7 +27,8 @@ class Profile(SeriesOptions):
     values: tuple[float, ...] | None = Field(None, min_length=1, max_length=1440)
     """Multipliers from local midnight, each held for `step_minutes` and repeated daily."""
     step_minutes: int | None = Field(None, ge=1, le=1440)
-    """Length of each of `values`, minutes. If absent, they share the day equally."""
+    """Length of each of `values`, minutes; if absent, they share the day equally. For a `file`, the step of
+    one with no dates, or of a log whose rows come at no regular times."""
     file: str | None = None
     """A recorded time series, relative to the scenario file. `column` names its actual values."""
     day_ahead: str | None = None
@@ -38,24 +38,23 @@ class Profile(SeriesOptions):
     capacity: float | str | None = None
     """What a multiplier of 1 stands for: a number in the column's unit, or the name of a column. If absent,
     the highest actual value in the file."""
-    date: dt.date | None = None
-    """The recorded day to replay as the run's first day. If absent, the run's own date, else the same day
-    in a recorded year, else the first whole day."""
-    local_timezone: ZoneName | None = None
-    """The zone of the recorded site, whose midnight is replayed at the run's midnight. If absent, the file's
-    `timezone`, else its stamps' offset if that is over an hour from the run's. For UTC, the run's zone."""
+    attach: Literal["loads", "generators"] | None = None
+    """Gives each of the `loads` or `generators` the column of `file` that is headed by its name."""
 
     @model_validator(mode="after")
     def _has_one_source(self) -> "Profile":
         if (self.values is None) == (self.file is None):
             raise ValueError("a profile needs either values or file, and not both")
         if self.values is None:
-            if self.step_minutes is not None:
-                raise ValueError(
-                    "step_minutes belongs with values; the step of a file is read from its stamps"
-                )
             if isinstance(self.capacity, float) and self.capacity <= 0:
                 raise ValueError("capacity must be above 0")
+            if self.unit not in (None, *UNITS):
+                raise ValueError(f"{self.unit} is no unit of a profile. Give {', '.join(UNITS)}.")
+            single = [key for key in ("column", "day_ahead", "intraday", "capacity") if getattr(self, key)]
+            if self.attach and single:
+                raise ValueError(
+                    f"with attach each element has its own column, so leave out {', '.join(single)}"
+                )
             return self
         given = self.model_dump(exclude_defaults=True).keys() - {"values", "step_minutes"}
         if given:

@@ -1,10 +1,11 @@
 """The one reader for all time series.
 
-`reshaping` and `layout` find the table in the file, `notation` and `stamps` read its dates, `timeline` puts
-them on a regular grid, and `reader` fills that grid with the values of a column.
+`reshaping`, `layout` and `headings` find the table in the file. `notation`, `dates` and `stamps` read its
+times, or `undated` supplies them, and `timeline` puts them on a regular grid. `reader` fills that grid with
+the values of a column, through `gridding` and `registers`.
 """
 
 from scenarios.readers.series.model import Series
-from scenarios.readers.series.reader import SeriesFile, open_series, read_columns, read_series
+from scenarios.readers.series.reader import SeriesFile, SeriesFiles, open_series, read_series
 
-__all__ = ["Series", "SeriesFile", "open_series", "read_columns", "read_series"]
+__all__ = ["Series", "SeriesFile", "SeriesFiles", "open_series", "read_series"]

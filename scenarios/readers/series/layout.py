@@ -1,22 +1,23 @@
 """Finds the table of a series among titles and footers: its header, its rows and its columns of time."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import islice
 
 from scenarios.errors import Finding, InputError, suggest
 from scenarios.readers.cells import SAMPLE_ROWS, Cells, Row, fold
-from scenarios.readers.formulas import restore
-from scenarios.readers.numbers import is_number
+from scenarios.readers.numbers import is_absent, is_number
+from scenarios.readers.patterns import matching
+from scenarios.readers.series.headings import Header, is_damaged_row, read_header
 from scenarios.readers.series.messages import list_findings, setting
 from scenarios.readers.series.notation import is_clock, is_stamp
-from scenarios.readers.series.reshaping import LEADING_COLUMNS, reshape
-from scenarios.readers.series.units import is_unit
+from scenarios.readers.series.reshaping import LEADING_COLUMNS, Reshaped, is_value, reshape, score_rows
 from scenarios.settings.series import SeriesOptions
 
 END_HEADING = re.compile(r"(?<![a-z])(?:end|ending|ende|bis|to|until|fin|tot|he)(?![a-z])|endtime|结束|截止")
-_HEADER_ROWS = 4
 
 
 @dataclass(frozen=True)
@@ -29,35 +30,36 @@ class Layout:
     """Further rows of the header, such as units."""
     remarks: list[str]
     """The lines above and below the table."""
-    date_column: int
-    used_columns: tuple[int, ...]
+    date_column: int | None = None
+    """None for a shape with no dates."""
+    used_columns: tuple[int, ...] = ()
     """Columns that hold parts of the date."""
-    warnings: tuple[Finding, ...]
+    yearless: bool = False
+    warnings: tuple[Finding, ...] = ()
+    kinds: Mapping[int, str] = field(default_factory=dict)
+    """The text by which a wildcard has chosen each row, such as the name of a meter's register."""
 
     def column(self, index: int) -> list[str]:
         return self.cells.column(index, self.rows)
 
     def sample(self, index: int) -> list[str]:
         """Some filled cells from all over a column."""
-        return [cell for cell in self.cells.column(index, _spread(self.rows)) if cell]
+        return [row[index] for row in self._sample_rows if index < len(row) and row[index]]
 
     def headings_of(self, index: int) -> list[str]:
         return [row[index] for row in self.headings if index < len(row) and row[index]]
 
     def find(self, wanted: str) -> int:
         """The column with this name; else with this number; else the only one whose headings contain it."""
-        key, columns = fold(wanted), range(len(self.names))
-        names = [fold(name) for name in self.names]
-        bare = [re.sub(r" ?[(\[].*", "", name) for name in names]
-        full = [" ".join([*map(fold, self.headings_of(i)), names[i]]) for i in columns]
-        for matches in (
-            [i for i in columns if self.names[i] == wanted],
-            [i for i in columns if names[i] == key],
-            [i for i in columns if str(i + 1) == key],
-            [i for i in columns if bare[i] == key],
-            [i for i in columns if key in full[i]],
+        key, columns, names = fold(wanted), range(len(self.names)), self._folded_names
+        for fits in (
+            lambda i: self.names[i] == wanted,
+            lambda i: names[i] == key,
+            lambda i: str(i + 1) == key,
+            lambda i: re.sub(r" ?[(\[].*", "", names[i]) == key,
+            lambda i: key in " ".join([*map(fold, self.headings_of(i)), names[i]]),
         ):
-            if len(matches) == 1:
+            if len(matches := list(filter(fits, columns))) == 1:
                 return matches[0]
             if matches:
                 listed = ", ".join(f"{i + 1} '{self.names[i]}'" for i in matches[:12])
@@ -66,72 +68,113 @@ class Layout:
         remedy = suggest(wanted, self.names)
         raise InputError(Finding(self.cells.place, f"There is no column '{wanted}'", remedy))
 
+    @cached_property
+    def _folded_names(self) -> list[str]:
+        return list(map(fold, self.names))
+
+    @cached_property
+    def _sample_rows(self) -> list[Row]:
+        return [self.cells.rows[row] for row in _spread(self.rows)]
+
 
 def find_layout(cells: Cells, options: SeriesOptions) -> Layout:
-    cells, used = reshape(cells)
-    layout = _layout_round(cells, _find_date_column(cells), used)
-    if options.time_column is not None:
-        layout = _layout_round(cells, layout.find(options.time_column), used)
+    reshaped = reshape(cells, options.date_order)
+    column = _find_date_column(reshaped.cells)
+    layout = _undated_layout(reshaped.cells) if column is None else _layout_round(reshaped, column)
+    if options.time_column is not None and column is not None:
+        layout = _layout_round(reshaped, layout.find(options.time_column))
     for name, wanted in options.where.items():
-        texts, key = layout.column(layout.find(name)), fold(wanted)
-        if not (rows := [row for row, text in zip(layout.rows, texts, strict=True) if fold(text) == key]):
-            raise InputError(Finding(cells.place, f"No row has {name} '{wanted}'", suggest(wanted, texts)))
-        layout = replace(layout, rows=rows)
+        layout = _keeping(layout, name, wanted)
     return layout
+
+
+def _keeping(layout: Layout, name: str, wanted: str) -> Layout:
+    texts, key = layout.column(layout.find(name)), fold(wanted)
+    folded = {text: fold(text) for text in set(texts)}
+    chosen = {key} if key in folded.values() else set(matching(key, folded.values()))
+    kept = {row: text for row, text in zip(layout.rows, texts, strict=True) if folded[text] in chosen}
+    if not kept:
+        raise InputError(Finding(layout.cells.place, f"No row has {name} '{wanted}'", suggest(wanted, texts)))
+    kinds = layout.kinds
+    if len(chosen) > 1:
+        kinds = {row: f"{kinds.get(row, '')} {text}".strip() for row, text in kept.items()}
+    return replace(layout, rows=list(kept), kinds={row: kinds[row] for row in kept if row in kinds})
 
 
 def _spread(rows: Sequence[int]) -> list[int]:
     return [*rows[:20], *rows[20 :: len(rows) // SAMPLE_ROWS + 1]]
 
 
-def _find_date_column(cells: Cells) -> int:
+def _find_date_column(cells: Cells) -> int | None:
     """The leftmost column with many dates; one whose date never changes only if there is no other."""
-    rows = _spread(range(len(cells.rows)))
-    dates = [list(filter(is_stamp, cells.column(index, rows))) for index in range(LEADING_COLUMNS)]
+    rows = [cells.rows[row] for row in _spread(range(len(cells.rows)))]
+    dates = [[row[i] for row in rows if i < len(row) and is_stamp(row[i])] for i in range(LEADING_COLUMNS)]
     most = max(map(len, dates))
-    if not most:
-        remedy = (
-            f"A series needs a column such as 2024-06-01 12:00. If it has one, set {setting('separator')}."
-        )
-        raise InputError(Finding(cells.place, "No column holds dates", remedy))
+    if not most or (
+        most <= 3 and len(rows) > 24 and score_rows(rows[10:-3]) < 0.1 and not any(map(is_stamp, rows[-4]))
+    ):
+        return None  # The title of a shape may have a date.
     candidates = [index for index, found in enumerate(dates) if len(found) * 2 > most]
     return next((index for index in candidates if len(set(dates[index])) > 1), candidates[0])
 
 
-def _layout_round(cells: Cells, column: int, used: tuple[int, ...]) -> Layout:
+def _undated_layout(cells: Cells) -> Layout:
+    """The rows from the first to the last that have numbers where most rows have."""
+
+    def valued(row: Row) -> tuple[int, ...]:
+        return tuple(index for index, cell in enumerate(row[:LEADING_COLUMNS]) if is_value(cell))
+
+    def fits(row: Row) -> bool:
+        chosen = [row[index] if index < len(row) else "" for index in columns]
+        return all(is_value(cell) or is_absent(cell) for cell in chosen) and any(chosen)
+
+    everywhere = range(len(cells.rows))
+    sample = [cells.rows[row] for row in _spread(everywhere)]
+    columns = Counter(map(valued, sample)).most_common(1)[0][0]
+    labels = {row[0] for row in sample if not is_value(row[0]) and len(re.findall(r"\d+", row[0])) > 1}
+    if not columns or len(labels) * 2 > len(sample):  # Stamps of an unknown form must not pass for labels.
+        remedy = (
+            f"A series needs a column such as 2024-06-01 12:00. If it has one, set {setting('separator')}."
+        )
+        raise InputError(Finding(cells.place, "No column holds dates", remedy))
+    first = next(index for index in everywhere if fits(cells.rows[index]))
+    last = next(index for index in reversed(everywhere) if fits(cells.rows[index]))
+    first += (
+        first < last and not cells.rows[first][0] and bool(cells.rows[first + 1][0])
+    )  # As pandas heads an index.
+    rows = list(range(first, last + 1))
+    header = read_header(cells, first, max(len(cells.rows[row]) for row in _spread(rows)), None, ())
+    return _framed(cells, rows, header)
+
+
+def _layout_round(reshaped: Reshaped, column: int) -> Layout:
+    cells, used, yearless = reshaped
+
+    def continues_day(row: Row) -> bool:
+        """A row with no date belongs to the day above it, as under merged cells."""
+        return any(map(is_clock, row[:LEADING_COLUMNS])) and is_number(row[-1])
+
     stamps = cells.column(column, range(len(cells.rows)))
-    # A row with no date continues the day above it, as under merged cells.
-    dated = [
-        is_stamp(stamp) if stamp else any(map(is_clock, row[:LEADING_COLUMNS])) and is_number(row[-1])
-        for stamp, row in zip(stamps, cells.rows, strict=True)
-    ]
+    dated = [is_stamp(stamp) if stamp else continues_day(cells.rows[i]) for i, stamp in enumerate(stamps)]
     first = _first_row(cells, column, dated)
     last = next(
         (i for i in range(len(dated) - 1, first, -1) if dated[i] and _is_data(cells, i, dated)), first
     )
     rows = [index for index in range(first, last + 1) if dated[index]]
-    header = _header_row(cells, column, first)
-    titles = cells.rows[header] if header is not None else []
-    width = max(len(titles), *(len(cells.rows[index]) for index in _spread(rows)))
-    names = [restore(str(name)) for name in titles] + [""] * (width - len(titles))
-    above = [i for i in range(max(0, first - _HEADER_ROWS), first) if i != header]
-    strays = [i for i in range(first if header is None else header + 1, len(dated)) if not dated[i]]
-    if header is not None and cells.separator == ",":
-        _refuse_split_numbers(cells, rows, len(titles))
-    return Layout(
-        cells=cells,
-        rows=rows,
-        names=[name or f"column {index + 1}" for index, name in enumerate(names)],
-        headings=[cells.rows[i] for i in reversed(above) if len(cells.rows[i]) >= len(titles) > 0],
-        remarks=[
-            " ".join(filter(None, row))[:1000]
-            for row in cells.rows[:first][:SAMPLE_ROWS] + cells.rows[last + 1 :][:SAMPLE_ROWS]
-            if row is not titles
-        ],
-        date_column=column,
-        used_columns=used,
-        warnings=_judge_strays(cells, [i for i in strays if cells.rows[i] != titles], column, first, last),
-    )
+    header = read_header(cells, first, max(len(cells.rows[row]) for row in _spread(rows)), column, used)
+    titles, top = ([], first) if header.row is None else (cells.rows[header.row], header.row + 1)
+    strays = [i for i in range(top, len(dated)) if not dated[i] and cells.rows[i] != titles]
+    layout = _framed(cells, rows, header)
+    warnings = _judge_strays(cells, strays, column, first, last)
+    return replace(layout, date_column=column, used_columns=used, yearless=yearless, warnings=warnings)
+
+
+def _framed(cells: Cells, rows: list[int], header: Header) -> Layout:
+    if header.row is not None and cells.separator == ",":
+        _refuse_split_numbers(cells, rows, len(cells.rows[header.row]))
+    around = [*range(rows[0])[:SAMPLE_ROWS], *range(rows[-1] + 1, len(cells.rows))[:SAMPLE_ROWS]]
+    remarks = [" ".join(filter(None, cells.rows[row]))[:1000] for row in around if row != header.row]
+    return Layout(cells, rows, header.names, header.headings, remarks + header.properties)
 
 
 def _is_data(cells: Cells, index: int, dated: list[bool]) -> bool:
@@ -156,27 +199,8 @@ def _first_row(cells: Cells, column: int, dated: list[bool]) -> int:
     return first
 
 
-def _header_row(cells: Cells, column: int, first: int) -> int | None:
-    """The nearest row above the data that names a column, looking past rows of units."""
-    units = None
-    for index in range(first - 1, max(-1, first - 1 - _HEADER_ROWS), -1):
-        row = cells.rows[index]
-        others = [cell for cell in row[:column] + row[column + 1 :] if cell.strip("-=_")]
-        if others and all(map(is_unit, others)):
-            units = index if units is None else units
-        elif len(row) > 1 and others and not _is_damaged_row(row, column):
-            return index if units is None or len(row) >= len(cells.rows[units]) else units
-    return units
-
-
-def _is_damaged_row(row: Row, column: int) -> bool:
-    """Whether this is a row of data although its date cannot be read."""
-    stamp = row[column] if column < len(row) else ""
-    return stamp[:1].isdigit() and any(map(is_number, row[:column] + row[column + 1 :]))
-
-
 def _refuse_split_numbers(cells: Cells, rows: list[int], width: int) -> None:
-    long = next((index for index in rows if len(cells.rows[index]) > width), None)
+    long = next(cells.longer_than(width, rows), None)
     if long is not None and cells.rows[long][width].replace(".", "", 1).isdigit():
         message = f"The row has {len(cells.rows[long])} cells and the header {width}"
         remedy = "Name every column. If numbers hold commas, quote them or separate cells by semicolons."
@@ -185,7 +209,7 @@ def _refuse_split_numbers(cells: Cells, rows: list[int], width: int) -> None:
 
 def _judge_strays(cells: Cells, strays: list[int], column: int, first: int, last: int) -> tuple[Finding, ...]:
     """Rows with no date are errors if they look like data, and get a warning if they are inside the table."""
-    damaged = [i for i in strays if i <= last + 1 and _is_damaged_row(cells.rows[i], column)]
+    damaged = [i for i in strays if i <= last + 1 and is_damaged_row(cells.rows[i], column)]
     if damaged:
         raise InputError(*list_findings(cells.place, damaged, lambda i: unreadable(cells, i, column)))
     inside = [i for i in strays if first < i < last or (i == last + 1 and any(map(is_number, cells.rows[i])))]

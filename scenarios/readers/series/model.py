@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
+from typing import Literal
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from scenarios.arrays import Floats, gaps
 from scenarios.errors import Finding, InputError
 from scenarios.readers.series.messages import list_findings, setting
 from scenarios.readers.series.units import MW_PER_UNIT, MWH_PER_UNIT, SHARE_PER_UNIT
+
+Cycle = Literal["day", "week", "year"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,10 @@ class Series:
     values: Floats
     unit: str | None = None
     warnings: tuple[Finding, ...] = ()
+    cycle: Cycle | None = None
+    """Set for a shape, which stands for any day, week or year. Then the year of `first` means nothing."""
+    offsets: tuple[tuple[int, int], ...] = ()
+    """If the stamps state several offsets from UTC: the minute from which each holds, and its minutes."""
 
     @property
     def step_minutes(self) -> float:
@@ -69,6 +76,22 @@ class Series:
         )
         values = np.interp(steps, steps[~missing], self.values[~missing])
         return replace(self, values=values, warnings=(*self.warnings, Finding(self._place, message)))
+
+    def with_leap_days(self) -> "Series":
+        """Models with years of 365 days leave out 29 February. The day before stands in, with a warning."""
+        values, years = self.values.copy(), []
+        for gap in gaps(self.values):
+            start = self.stamp(gap.start)
+            whole_day = len(gap) * self.step == timedelta(days=1) and gap.start >= len(gap)
+            if whole_day and f"{start:%m-%d %H}" == "02-29 00" and gap.stop < len(values):
+                values[gap.start : gap.stop] = values[gap.start - len(gap) : gap.start]
+                years.append(str(start.year))
+        message = f"29 February is left out in {', '.join(years)}, so the 28th stands in for it"
+        return (
+            replace(self, values=values, warnings=(*self.warnings, Finding(self._place, message)))
+            if years
+            else self
+        )
 
     def zeroed(self, max_gap_minutes: float) -> "Series":
         """With zero in the longer gaps, and a warning."""

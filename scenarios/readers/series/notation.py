@@ -8,6 +8,9 @@ from typing import NamedTuple
 DAY = 86_400
 HOUR = 3_600
 EPOCH = date(1970, 1, 1).toordinal()
+ANY_YEAR = 2001
+"""Holds a series that belongs to no year. It begins on a Monday."""
+ANY_LEAP_YEAR = 2004
 
 _MONTH_NAMES = (
     "jan jän ene gen|feb fév fev|mar mär mrz mrt maa|apr avr abr|may mai mei mag|jun juin giu|jul juil lug|"
@@ -25,17 +28,26 @@ _DATE = (
     rf"|\d{{4}}[-/ ]{_MONTH}[-/ ]\d\d?(?!\d)"
 )
 _TIME = (
-    r"(?:[上下]午 ?)?(?:\d\d?[:.h时]\d\d?(?:[:.分]\d\d(?:[.,]\d+)?)?[分秒]?|\d{6}|\d{3,4}|\d\d?)"
+    r"(?:[上下]午 ?)?(?:\d\d?(?:[ab]?:|[.h时])\d\d?(?:[:.分]\d\d(?:[.,]\d+)?)?[分秒]?|\d{6}|\d{3,4}|\d\d?)"
     r"(?: ?(?:[ap]\.? ?m\.?|uhr|h|时|点))?"
 )
-_ZONE = r"z|(?:utc|gmt)? ?[+-]\d\d?(?::?\d\d)?|utc|[a-z]{2,3}t|mes?z"
+_ZONE_NAME = r"[a-z]{3,10} ?/ ?[a-z_]+(?:/[a-z_]+)?|utc|[a-z]{2,3}t|mes?z"
+_ZONE = rf"z|(?:utc|gmt)? ?[+-]\d\d?(?::?\d\d)?|{_ZONE_NAME}"
 _TAIL = (
-    rf"(?: ?\(?(?P<zone>{_ZONE})\)?(?: (?:utc|[a-z]{{2,3}}t))?)?(?:\[[\w/]+\]| ?[ab*])?"
+    rf"(?: ?\(?(?P<zone>{_ZONE})\)?(?: (?:{_ZONE_NAME}))?)?(?:\[[\w/]+\]| ?[ab*])?"
     r"(?P<until> ?(?:[-–—~/至]|to|bis|à) ?(?:\d|[a-z]{3}).*)?"
 )
 _WEEKDAY = r"(?:[a-zé]{2,10}\.?,? )??"
 _STAMP = re.compile(rf"{_WEEKDAY}(?P<date>{_DATE})(?:(?:[t_:-]|,? | - )?(?P<time>{_TIME}))?{_TAIL}", re.ASCII)
 _CLOCK = re.compile(rf"(?P<date>)[tv]?(?P<time>{_TIME}){_TAIL}", re.ASCII)
+_LAST_ZONE = re.compile(
+    rf"(?<=[\dm])(?: | ?[(\[])((?:utc|gmt) ?[+-]\d\d?(?::?\d\d)?|{_ZONE_NAME})[)\]]?$", re.ASCII
+)
+_YEARLESS = re.compile(
+    rf"(?P<date>\d\d?[-/]\d\d?|\d\d?\.\d\d?\.?|\d\d?月\d\d?日|\d\d?\.?[- ]?{_MONTH}|{_MONTH}[- ]\d\d?)"
+    r"(?:,? |t)(?P<time>\d\d?:\d\d.*)",
+    re.ASCII,
+)
 _LONGEST = 100
 
 
@@ -57,6 +69,17 @@ def is_stamp(cell: str) -> bool:
     return _STAMP.fullmatch(_tidy(cell)) is not None
 
 
+def closing_zone(until: str) -> str:
+    """The zone that follows the end of an interval and holds for all of it, or nothing."""
+    return match[1] if (match := _LAST_ZONE.search(until)) else ""
+
+
+def split_yearless(cell: str) -> tuple[str, str] | None:
+    """The date and the time of a stamp with no year, such as 01/31 24:00 or Jan 31, 11:00 pm."""
+    match = _YEARLESS.fullmatch(_tidy(cell))
+    return (match["date"], match["time"]) if match else None
+
+
 def split_clock(cell: str) -> Parts | None:
     """Split a time of day that has no date."""
     match = _CLOCK.fullmatch(_tidy(cell))
@@ -65,7 +88,10 @@ def split_clock(cell: str) -> Parts | None:
 
 def is_clock(cell: str) -> bool:
     """Whether the cell is a time of day that could not as well be a number."""
-    return bool(re.search(r"\d[:h时]\d|[ap]\.?m|^[tv]\d{4}$", _tidy(cell))) and split_clock(cell) is not None
+    return (
+        bool(re.search(r"\d(?:[ab]?:|[h时])\d|[ap]\.?m|^[tv]\d{4}$", _tidy(cell)))
+        and split_clock(cell) is not None
+    )
 
 
 def seconds_of_day(text: str) -> int | None:
@@ -74,7 +100,7 @@ def seconds_of_day(text: str) -> int | None:
     if len(fields) == 1 and len(fields[0]) > 2:
         fields = re.findall("..", fields[0].zfill(4))
     hour, minute, second = (int(field) for field in [*fields, "0", "0", "0"][:3])
-    if half := re.search(r"[ap上下]", text):
+    if half := re.search(r"[ap上下](?!:)", text):
         hour = hour % 12 + 12 * (half[0] in "p下") if hour <= 12 else hour
     total = hour * HOUR + minute * 60 + second + (len(fields) > 3 and fields[3] >= "5")
     return total if minute < 60 and second < 60 and total <= DAY else None

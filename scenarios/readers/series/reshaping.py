@@ -3,13 +3,23 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import datetime, timedelta
-from itertools import zip_longest
+from datetime import date, datetime, timedelta
+from itertools import accumulate, pairwise, zip_longest
+from typing import NamedTuple
 
 from scenarios.readers.cells import SAMPLE_ROWS, Cells, Row, fold
 from scenarios.readers.limits import MAX_CELLS, check_limit
 from scenarios.readers.numbers import is_number
-from scenarios.readers.series.notation import DAY, is_clock, is_stamp
+from scenarios.readers.series.dates import day_numbers
+from scenarios.readers.series.notation import (
+    ANY_LEAP_YEAR,
+    ANY_YEAR,
+    DAY,
+    EPOCH,
+    is_clock,
+    is_stamp,
+    split_yearless,
+)
 
 LEADING_COLUMNS = 30
 """Dates are looked for in this many columns from the left."""
@@ -21,6 +31,15 @@ _DATE_PARTS = (
 _TIME_WORD = re.compile(r"time|date|datum|zeit|stamp|epoch|unix|^ts?$|fecha|时间|日期")
 _SERIAL = re.compile(r"[2-7]\d{4}(?:[.,]\d{1,20})?")  # Excel's days: the years 1954 to 2119.
 _UNIX = re.compile(r"(1\d{9})(?:\d{3})?(?:\.\d+)?")  # Seconds or milliseconds: the years 2001 to 2033.
+_RUN_TOGETHER = re.compile(r"\d[;|\t]|[;|\t]\d")
+
+
+class Reshaped(NamedTuple):
+    cells: Cells
+    used_columns: tuple[int, ...] = ()
+    """Those that were used up to make the dates."""
+    yearless: bool = False
+    """Whether the dates had no year, and were given one."""
 
 
 def score_rows(rows: Sequence[Row]) -> float:
@@ -33,45 +52,123 @@ def score_rows(rows: Sequence[Row]) -> float:
             score += 1 if any(map(is_number, cells[:dated] + cells[dated + 1 :])) else 0.1
         elif _date_parts(cells):
             score += len(rows)
-    return round(score / (len(rows) or 1), 1) or score / SAMPLE_ROWS / 100
+    return round(score / (len(rows) or 1), 1) or max(score / SAMPLE_ROWS / 100, _score_shape(rows) / 100)
 
 
-def reshape(cells: Cells) -> tuple[Cells, tuple[int, ...]]:
-    """The cells with dates in one column, and the columns that were used up to make it."""
+def is_value(cell: str) -> bool:
+    """Whether the cell can belong to a row of a shape."""
+    return is_number(cell) or is_clock(cell)
+
+
+def counts_up(cells: Sequence[str]) -> bool:
+    return (
+        len(cells) > 3
+        and cells[0] in ("0", "1")
+        and list(cells) == [str(int(cells[0]) + n) for n in range(len(cells))]
+    )
+
+
+def _score_shape(rows: Sequence[Row]) -> float:
+    """With no dates, 1,5 may be one number or two. A header or a column that counts tells which."""
+    body = [row[:LEADING_COLUMNS] for row in rows[len(rows) // 4 :][:20]]
+    if not body or (len(rows) < 12 and len(body[-1]) < 24):
+        return 0
+    whole = sum(any(map(is_value, row)) and not any(map(_RUN_TOGETHER.search, row)) for row in body) / len(
+        body
+    )
+    headed = any(len(row) == len(rows[-1]) > 1 and not is_value(row[-1]) for row in rows[:5])
+    split = len(body[0]) > 1 and (headed or counts_up([row[0] for row in rows[:8]]) or is_clock(body[0][0]))
+    return round(whole, 1) * (2 if split else 1)
+
+
+def reshape(cells: Cells, date_order: str | None) -> Reshaped:
     head = cells.rows[:SAMPLE_ROWS]
     for index, row in enumerate(head):
         if parts := _date_parts(row):
-            return _join_date_parts(cells, index, parts), parts[1:]
+            return _join_date_parts(cells, index, parts)
         below = head[index + 1 : index + 5]
         if len(below) == 4 and all(is_clock(other[0]) for other in below) and _heads_days(row, below[0]):
-            return _transpose(cells, index), ()
-    middle = cells.rows[len(cells.rows) // 2 :][:SAMPLE_ROWS]
+            days = [other for other in cells.rows[index + 1 :] if is_clock(other[0])]
+            return Reshaped(_transpose(cells, index, [row, *days]))
+    if (header := _lying_header(head)) is not None:
+        return Reshaped(_transpose(cells, header, cells.rows[header:]))
+    middle = cells.rows[len(cells.rows) // 2 : len(cells.rows) // 2 + SAMPLE_ROWS]
+    everywhere = range(len(cells.rows))
+    for column in range(3):
+        if sum(column < len(row) and bool(split_yearless(row[column])) for row in middle) * 2 > len(middle):
+            dated = _with_year(cells.column(column, everywhere), date_order, cells.place)
+            return Reshaped(cells.with_column(column, dated), yearless=True)
     written = sum(any(map(is_stamp, row[:LEADING_COLUMNS])) for row in middle)
-    if written * 2 < len(middle) and (column := _numeric_stamps(head, middle)) is not None:
-        rows = [
-            [_as_stamp(cell) if i == column else cell for i, cell in enumerate(row)] for row in cells.rows
-        ]
-        return replace(cells, rows=rows), ()
-    return cells, ()
+    if written * 2 < len(middle) and (found := _numeric_stamps(head, middle)) is not None:
+        return Reshaped(cells.with_column(found, list(map(_as_stamp, cells.column(found, everywhere)))))
+    return Reshaped(cells)
 
 
 def _could_be_stamp(cell: str) -> bool:
-    return bool(is_stamp(cell) or _SERIAL.fullmatch(cell) or _UNIX.fullmatch(cell))
+    return bool(is_stamp(cell) or _SERIAL.fullmatch(cell) or _UNIX.fullmatch(cell) or split_yearless(cell))
 
 
 def _date_parts(row: Row) -> tuple[int, ...]:
-    """The columns headed year, month and day, if the row has all three."""
+    """The columns headed year, month and day, or only the last two."""
     names = [cell.lower() for cell in row[:LEADING_COLUMNS]]
-    found = tuple(next((i for i, name in enumerate(names) if name in words), -1) for words in _DATE_PARTS)
-    return found if min(found) >= 0 else ()
+    year, *rest = (next((i for i, name in enumerate(names) if name in words), -1) for words in _DATE_PARTS)
+    return () if min(rest) < 0 else tuple(rest) if year < 0 else (year, *rest)
 
 
-def _join_date_parts(cells: Cells, header: int, parts: tuple[int, ...]) -> Cells:
-    rows = [list(row) for row in cells.rows]
-    for row in rows[header + 1 :]:
-        if len(row) > max(parts) and row[parts[0]].isdigit():
-            row[parts[0]] = "-".join(row[part] for part in parts)
-    return replace(cells, rows=rows)
+def _join_date_parts(cells: Cells, header: int, parts: tuple[int, ...]) -> Reshaped:
+    everywhere = range(len(cells.rows))
+    if len(parts) == 2 and any(is_stamp(cell) for row in cells.rows[header + 1 : header + 4] for cell in row):
+        return Reshaped(cells)  # Month and day only repeat what a column of dates says.
+    rows = list(zip(*(cells.column(part, everywhere) for part in parts), strict=True))
+    dated = [
+        index for index in everywhere if index > header and rows[index][-1].isdecimal() and rows[index][0]
+    ]
+    texts = [row[0] for row in rows]
+    dates = ["-".join(rows[index]).lower() for index in dated]
+    for index, text in zip(dated, dates if len(parts) == 3 else _in_any_year(dates), strict=True):
+        texts[index] = text
+    return Reshaped(cells.with_column(parts[0], texts), parts[1:], yearless=len(parts) == 2)
+
+
+def _in_any_year(dates: Sequence[str]) -> list[str]:
+    """Each "month-day" with a year before it, which moves on where January follows December."""
+    months = [text.partition("-")[0].lstrip("0")[:3] for text in dates]
+    turns = [0, *accumulate(a in ("12", "dec") and b in ("1", "jan") for a, b in pairwise(months))]
+    leap = next(
+        (i for i, text in enumerate(dates) if months[i] in ("2", "feb") and text.endswith("-29")), None
+    )
+    year = ANY_YEAR if leap is None else ANY_LEAP_YEAR - turns[leap]
+    return [f"{year + turn}-{text}" for turn, text in zip(turns, dates, strict=False)]
+
+
+def _with_year(texts: list[str], order: str | None, place: str) -> list[str]:
+    split = {index: parts for index, text in enumerate(texts) if (parts := split_yearless(text))}
+    trial = {
+        day: f"{day.rstrip('.日').replace('月', '-')}{'.' if '.' in day else '-'}{ANY_LEAP_YEAR}"
+        for day, _ in split.values()
+    }
+    month_first = order == "ymd" or "月" in "".join(trial)
+    numbers = day_numbers(list(trial.values()), "mdy" if month_first else order, place)
+    days = {
+        day: date.fromordinal(EPOCH + n) for day, text in trial.items() if (n := numbers[text]) is not None
+    }
+    valid = {index: (days[day], time) for index, (day, time) in split.items() if day in days}
+    dated = _in_any_year([f"{day:%m-%d}" for day, _ in valid.values()])
+    stamps = {index: f"{day} {valid[index][1]}" for index, day in zip(valid, dated, strict=True)}
+    return [stamps.get(index, text) for index, text in enumerate(texts)]
+
+
+def _lying_header(head: Sequence[Row]) -> int | None:
+    """The first row of a table whose time runs to the right: a lone row of values, or a row for each name."""
+    for index, row in enumerate(head[:5]):
+        below = head[index + 1 :]
+        if len(row) < 24 or any(is_stamp(cell) for other in below[:5] for cell in other[:LEADING_COLUMNS]):
+            continue
+        times = all(map(is_stamp, row[1:])) or all(map(is_clock, row[1:])) or counts_up(row[1:])
+        named = not any(is_value(other[0]) for other in below)
+        if (times and below and (named or len(below) == 1)) or (not below and all(map(is_number, row[1:]))):
+            return index if not any(map(is_stamp, row[:1])) or times else None
+    return None
 
 
 def _heads_days(row: Row, below: Row) -> bool:
@@ -79,12 +176,11 @@ def _heads_days(row: Row, below: Row) -> bool:
     return 1 < len(below) <= len(row) and all(map(is_stamp, row[1:]))
 
 
-def _transpose(cells: Cells, header: int) -> Cells:
-    table = [cells.rows[header], *(row for row in cells.rows[header + 1 :] if is_clock(row[0]))]
+def _transpose(cells: Cells, header: int, table: Sequence[Row]) -> Cells:
     check_limit(cells.place, len(table) * max(map(len, table)), MAX_CELLS, "cells")
     turned = [list(column) for column in zip_longest(*table, fillvalue="")]
     lines = cells.lines[:header] + [cells.lines[header]] * len(turned)
-    return replace(cells, rows=cells.rows[:header] + turned, lines=lines)
+    return replace(cells, rows=[*cells.rows[:header], *turned], lines=lines)
 
 
 def _numeric_stamps(head: Sequence[Row], middle: Sequence[Row]) -> int | None:

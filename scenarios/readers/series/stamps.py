@@ -1,7 +1,7 @@
 """The time of each reading as the file writes it, before any zone or grid is applied."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,30 +10,33 @@ from scenarios.arrays import Floats, Ints
 from scenarios.errors import Finding, InputError
 from scenarios.readers.cells import fold
 from scenarios.readers.limits import MAX_SERIES_STEPS, check_limit
-from scenarios.readers.numbers import is_absent
-from scenarios.readers.series.dates import day_numbers
+from scenarios.readers.numbers import is_absent, is_number
+from scenarios.readers.series.dates import day_numbers, in_one_year, refuse_two_notations
 from scenarios.readers.series.layout import END_HEADING, Layout, unreadable
 from scenarios.readers.series.messages import list_findings
+from scenarios.readers.series.model import Cycle
 from scenarios.readers.series.notation import (
     DAY,
     HOUR,
     Parts,
+    closing_zone,
     is_clock,
     seconds_of_day,
     split_clock,
     split_stamp,
 )
 from scenarios.readers.series.reshaping import LEADING_COLUMNS
-from scenarios.readers.zones import REGION_OF, fixed_offset
+from scenarios.readers.zones import REGION_OF, fixed_offset, is_zone
 from scenarios.settings.series import SeriesOptions
 
-_STEPS_PER_DAY = (24, 48, 96, 144, 288, 1440)
-_HOUR = re.compile(
+STEPS_PER_DAY = (24, 48, 96, 144, 288, 1440)
+HOUR_HEADING = re.compile(
     r"(?:\w+ )?(?:hours?|hr|hh?|he|stunde|heure|hora|ora|uur|小?时)(?:[ _]?(?:end|beg|of|\().*)?"
 )
-_MINUTE = re.compile(r"minutes?|min|mi|分钟?")
+MINUTE_HEADING = re.compile(r"minutes?|min|mi|分钟?")
 _PERIOD = re.compile(r"period|interval|quarter|viertelstunde|^(?:sp|ptu|isp|mtu)$|时段|时点")
 _CLOCK = re.compile(r"(?:\w+ )?(?:time|uhrzeit|zeit|hhmm|时间|时刻)")
+_ZONE_HEADING = re.compile(r"(?:time[ _]?)?zone|tz|zeitzone|(?:utc[ _]?)?offset|时区")
 _NUMBERED = re.compile(r"(\D{0,15})(\d{1,4})[ab*时点h]?")
 _NOTHING = Parts("", "", "", "")
 
@@ -53,9 +56,17 @@ class Stamps:
     """The offset from UTC that the stamp states, or NaN."""
     time_columns: tuple[int, ...]
     region: str | None = None
-    """The zone that an abbreviation in the stamps belongs to."""
+    """The zone that the stamps name, or that an abbreviation in them belongs to."""
     mark: str | None = None
     """"start" or "end", if the file shows which of an interval its stamps are."""
+    cycle: Cycle | None = None
+    warnings: tuple[Finding, ...] = ()
+
+    def kinds(self, layout: Layout) -> Ints:
+        """A number from 0 for each reading, which tells apart the kinds of rows that may share a time."""
+        if not layout.kinds:
+            return np.zeros_like(self.rows)
+        return np.unique([fold(layout.kinds[row]) for row in self.rows.tolist()], return_inverse=True)[1]
 
     def take(self, which: Ints) -> "Stamps":
         return replace(
@@ -68,22 +79,32 @@ class Stamps:
         )
 
 
-def read_stamps(layout: Layout, options: SeriesOptions) -> Stamps:
-    """The stamps, oldest first if the file runs backwards."""
-    column = layout.date_column
+def read_stamps(layout: Layout, column: int, options: SeriesOptions) -> Stamps:
+    """The stamps whose dates are in `column`, oldest first if the file runs backwards."""
     parts: list[Parts] = []
     for cell in layout.column(column):
         parts.append(split_stamp(cell) or (parts[-1] if parts else _NOTHING))
     texts = [part.date for part in parts]
     numbers = day_numbers(list(filter(None, texts)), options.date_order, layout.cells.place)
-    days = _valid(layout, column, [numbers.get(text) for text in texts]) * DAY
-    stamps = _timed(layout, days, parts, (column,))
+    days = _valid(layout, column, [numbers.get(text) for text in texts])
+    refuse_two_notations(layout.cells, layout.rows, texts, days)
+    typical = in_one_year(days)
+    days = DAY * (days if typical is None else typical)
+    stamps = timed(layout, days, parts, (column,))
+    wide = None
     if not (stamps.wall - days).any():
-        if wide := _one_day_a_row(layout, stamps):
-            return wide
-        stamps = _with_time_columns(layout, stamps) or stamps
-    changes = np.sign(np.diff(stamps.wall + stamps.elapsed))
-    return stamps.take(np.arange(len(days))[::-1]) if changes.sum() < 0 else stamps
+        wide = _one_day_a_row(layout, stamps)
+        stamps = wide or _with_time_columns(layout, stamps) or _by_position(layout, stamps) or stamps
+    stamps = _with_zone_column(layout, stamps)
+    if typical is not None:
+        doubt = Finding(
+            layout.cells.place, "Its months come from different years, and are read as a typical year"
+        )
+        stamps = replace(stamps, warnings=(*stamps.warnings, doubt))
+    if typical is not None or layout.yearless:
+        stamps = replace(stamps, cycle="year")
+    backwards = not wide and np.sign(np.diff(stamps.wall + stamps.elapsed)).sum() < 0
+    return stamps.take(np.arange(len(days))[::-1]) if backwards else stamps
 
 
 def _valid(layout: Layout, column: int, values: Sequence[int | None]) -> Ints:
@@ -93,18 +114,16 @@ def _valid(layout: Layout, column: int, values: Sequence[int | None]) -> Ints:
     return np.array(values, np.intp)
 
 
-def _timed(layout: Layout, days: Ints, parts: Sequence[Parts | None], columns: tuple[int, ...]) -> Stamps:
+def timed(layout: Layout, days: Ints, parts: Sequence[Parts | None], columns: tuple[int, ...]) -> Stamps:
     seconds = {time: seconds_of_day(time) for time in {part.time for part in parts if part}}
     clock = _valid(layout, columns[-1], [seconds[part.time] if part else None for part in parts])
     zones = [part.zone.strip() if part else "" for part in parts]
+    closing = {closing_zone(until) for until in {part.until[-40:] for part in parts if part}} - {""}
     offsets = {zone: fixed_offset(zone) for zone in set(zones)}
     intervals = any(part and part.until for part in parts)
     if sum(zone.startswith("-") for zone in offsets) > 2:  # 00:00-01:00 is an interval, not an offset.
         offsets, intervals = dict.fromkeys(offsets), True
     stated = {zone: np.nan if offset is None else offset.total_seconds() for zone, offset in offsets.items()}
-    regions = sorted(
-        {REGION_OF.get(zone.upper(), "") for zone in offsets if zone not in ("cst", "gmt")} - {""}
-    )
     headings = [fold(layout.names[column]) for column in columns]
     ends = any(map(END_HEADING.search, headings)) or (clock.max() == DAY and clock.min() > 0)
     return Stamps(
@@ -114,9 +133,66 @@ def _timed(layout: Layout, days: Ints, parts: Sequence[Parts | None], columns: t
         elapsed=np.zeros_like(days),
         offsets=np.array([stated[zone] for zone in zones]),
         time_columns=columns,
-        region=regions[0] if regions else None,
+        region=_region(offsets.keys() | closing, closing),
         mark="start" if intervals else "end" if ends else None,
     )
+
+
+def _region(names: Collection[str], closing: Collection[str]) -> str | None:
+    """An offset at the start of a stamp is applied to it alone. One after an interval has to name a zone."""
+    regions = {REGION_OF.get(name.upper(), "") for name in names if name not in ("cst", "gmt")}
+    spelt = {name for name in names if "/" in name or (name in closing and name.startswith(("utc", "gmt")))}
+    return min(regions - {""} or filter(is_zone, spelt), default=None)
+
+
+def _with_zone_column(layout: Layout, stamps: Stamps) -> Stamps:
+    """The zone or the offset of each row may have a column of its own."""
+    named = (
+        i for i, name in enumerate(layout.names[:LEADING_COLUMNS]) if _ZONE_HEADING.fullmatch(fold(name))
+    )
+    column = next((i for i in named if (cells := set(layout.sample(i))) and all(map(is_zone, cells))), None)
+    if column is None or not np.isnan(stamps.offsets).all():
+        return stamps
+    cells = layout.cells.column(column, stamps.rows.tolist())
+    # CET on every row names the zone, and beside CEST it names the winter.
+    offsets = {
+        cell: fixed_offset(cell) if set(cells) - {"CET", "EET", "WET", "MEZ"} else None for cell in set(cells)
+    }
+    seconds = {cell: np.nan if offset is None else offset.total_seconds() for cell, offset in offsets.items()}
+    return replace(
+        stamps,
+        offsets=np.array([seconds[cell] for cell in cells]),
+        time_columns=(*stamps.time_columns, column),
+        region=_region([cell.lower() for cell in offsets], ()),
+    )
+
+
+def _by_position(layout: Layout, dates: Stamps) -> Stamps | None:
+    """Each date on as many rows as a day has steps, with no time of day."""
+    starts = np.flatnonzero(np.diff(dates.wall, prepend=-1))
+    counts = np.diff(starts, append=len(dates.wall))
+    usual = int(np.bincount(counts).argmax())
+    if usual not in STEPS_PER_DAY or layout.kinds:
+        return None
+    first_day = layout.rows[starts[(counts == usual).argmax()] :][:usual]
+    for column in set(range(len(layout.names[:LEADING_COLUMNS]))) - {layout.date_column}:
+        cells = layout.cells.column(column, first_day)
+        if len(set(cells)) == usual and not any(map(is_number, cells)):
+            return None  # The rows are those of so many meters.
+    message = f"Each date has {usual} rows and no time of day"
+    changing = (np.abs(counts - usual) == usual // 24) & ((dates.wall[starts] // DAY + 3) % 7 == 6)
+    odd = ((counts != usual) & ~changing) | (np.diff(dates.wall[starts], prepend=-np.inf) < 0)
+    if odd.any():
+        problem = f"{message}, but this one has {counts[odd.argmax()]} or is out of order"
+        raise InputError(
+            Finding(layout.cells.at(dates.rows[starts[odd.argmax()]]), problem, "Add a column of times.")
+        )
+    doubt = Finding(
+        layout.cells.place,
+        f"{message}, so they are read as its steps from 00:00",
+        "If not, add a column of times.",
+    )
+    return replace(_numbered(dates, np.arange(len(dates.wall)) - starts.repeat(counts)), warnings=(doubt,))
 
 
 def _with_time_columns(layout: Layout, dates: Stamps) -> Stamps | None:
@@ -126,27 +202,27 @@ def _with_time_columns(layout: Layout, dates: Stamps) -> Stamps | None:
     }
     samples = {i: sample for i in names if len(set(sample := layout.sample(i))) > 1}
     whole = {i: sample for i in names if (sample := layout.sample(i)) and all(map(_is_count, sample))}
-    hour = next((i for i in whole if _HOUR.fullmatch(names[i])), None)
-    minute = next((i for i in whole if _MINUTE.fullmatch(names[i])), None)
+    hour = next((i for i in whole if HOUR_HEADING.fullmatch(names[i])), None)
+    minute = next((i for i in whole if MINUTE_HEADING.fullmatch(names[i])), None)
     clock = next((i for i in samples if sum(map(is_clock, samples[i])) * 2 > len(samples[i])), None)
     named = next((i for i in samples if _CLOCK.match(names[i]) and all(map(split_clock, samples[i]))), None)
     period = next((i for i in whole if i in samples and _PERIOD.search(names[i])), None)
     if clock is None and hour is not None and minute is not None:
         pairs = zip(layout.column(hour), layout.column(minute), strict=True)
         parts = [split_clock(f"{hours}:{minutes}") for hours, minutes in pairs]
-        return _timed(layout, dates.wall, parts, (layout.date_column, minute, hour))
+        return timed(layout, dates.wall, parts, (*dates.time_columns, minute, hour))
     if clock is None and (column := next((i for i in (hour, period) if i is not None), None)) is not None:
         numbers = _valid(layout, column, [int(c) if _is_count(c) else None for c in layout.column(column)])
         from_one = column == period or numbers.max() >= 24 or END_HEADING.search(names[column])
         numbered = _numbered(dates, numbers - int(bool(from_one) and numbers.min() > 0))
-        return replace(numbered, time_columns=(layout.date_column, column))
+        return replace(numbered, time_columns=(*dates.time_columns, column))
     if (column := clock if clock is not None else named) is None:
         return None
     cells = layout.column(column)
     if all(map(_is_count, cells)) and max(map(int, cells)) > 99:  # A spreadsheet has made 15 of 0015.
         cells = [cell.zfill(4) for cell in cells]
     split = {cell: split_clock(cell) for cell in set(cells)}
-    return _timed(layout, dates.wall, [split[cell] for cell in cells], (layout.date_column, column))
+    return timed(layout, dates.wall, [split[cell] for cell in cells], (*dates.time_columns, column))
 
 
 def _is_count(cell: str) -> bool:
@@ -155,7 +231,7 @@ def _is_count(cell: str) -> bool:
 
 def _numbered(dates: Stamps, periods: Ints) -> Stamps:
     """Periods counted from 0 in each day. A day with an hour more or less may count straight through."""
-    per_day = next((n for n in _STEPS_PER_DAY if periods.max() < n * 25 // 24), _STEPS_PER_DAY[-1])
+    per_day = next((n for n in STEPS_PER_DAY if periods.max() < n * 25 // 24), STEPS_PER_DAY[-1])
     _, day, counts = np.unique(dates.wall, return_inverse=True, return_counts=True)
     highest = np.zeros_like(counts)
     np.maximum.at(highest, day, periods)
@@ -210,7 +286,7 @@ def _numbered_columns(names: Sequence[str]) -> dict[int, int]:
             groups.setdefault(match[1], {})[column] = int(match[2])
     for group in groups.values():
         numbers = set(group.values())
-        whole_day = any(len(numbers) in (n, n * 25 // 24) for n in _STEPS_PER_DAY)
+        whole_day = any(len(numbers) in (n, n * 25 // 24) for n in STEPS_PER_DAY)
         if whole_day and min(numbers) <= 1 and max(numbers) - min(numbers) + 1 == len(numbers):
             return {column: number - min(numbers) for column, number in group.items()}
     return {}
