@@ -7,6 +7,7 @@ profile already keeps its power, so a network that was stored with its scales ap
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from scenarios.errors import Finding, InputError, nearest
 from scenarios.network.model import Generator, Load, Network
 from scenarios.network.naming import listed
 from scenarios.readers.cells import fold
-from scenarios.readers.series import Series, SeriesFile, SeriesFiles
+from scenarios.readers.series import Series, SeriesFile, SeriesFiles, column_names
 from scenarios.readers.series.messages import list_findings
 from scenarios.readers.series.units import (
     MVAR_PER_UNIT,
@@ -45,7 +46,7 @@ class Attached(NamedTuple):
     notes: list[Finding]
 
 
-class Heading(NamedTuple):
+class _Heading(NamedTuple):
     """A column's name, parted into an element's name and what it says besides, in lower case."""
 
     column: str
@@ -59,7 +60,7 @@ class _Shape(NamedTuple):
     """In MW or Mvar. None if the column holds multipliers itself."""
 
 
-def match_headings(columns: Sequence[str], names: Sequence[str]) -> list[Heading]:
+def _match_headings(columns: Sequence[str], names: Sequence[str]) -> list[_Heading]:
     """The columns that are headed by one of the names, alone or with a quantity and a unit."""
     exact, folded, found = set(names), {fold(name): name for name in names}, []
     for column in columns:
@@ -68,8 +69,16 @@ def match_headings(columns: Sequence[str], names: Sequence[str]) -> list[Heading
             text, rest = text[: quantity.start()] + text[quantity.end() :], f"{quantity[0]} {rest}"
         if text in folded:
             own = next((column[:n] for n in (len(column), len(text)) if column[:n] in exact), folded[text])
-            found.append(Heading(column, own, rest.strip()))
+            found.append(_Heading(column, own, rest.strip()))
     return found
+
+
+def has_column_for_each(path: Path, names: Sequence[str]) -> bool:
+    """Whether a file is a table to attach, as several of its columns are headed by one of the names."""
+    try:
+        return len({heading.element for heading in _match_headings(column_names(path), names)}) > 1
+    except InputError:
+        return False  # Reading it as a single series reports the same fault, with the user's options.
 
 
 def attach_tables(settings: Settings, network: Network, files: SeriesFiles) -> Attached:
@@ -87,7 +96,7 @@ def _attach(
     key, profile, clock = f"profiles.{name}", settings.profiles[name], Clock(settings.time)
     kind = profile.attach or ""
     elements: dict[str, Load | Generator] = {element.name: element for element in getattr(network, kind)}
-    headings = match_headings(file.columns, list(elements))
+    headings = _match_headings(file.columns, list(elements))
     if not headings:
         message = f"No column of {profile.file} is named after one of the {kind}"
         remedy = f"The columns are: {listed(file.columns)}. The {kind} are: {listed(elements)}."
@@ -118,7 +127,7 @@ def _attach(
 
 
 def _read_shapes(
-    key: str, file: SeriesFile, headings: Sequence[Heading], profile: Profile
+    key: str, file: SeriesFile, headings: Sequence[_Heading], profile: Profile
 ) -> dict[str, dict[str, _Shape]]:
     """For each element its active power, and perhaps its reactive power, named as in a recording."""
     shapes: dict[str, dict[str, _Shape]] = {}
@@ -198,7 +207,7 @@ def _summary(
 
 
 def _unmatched(
-    key: str, kind: str, columns: Sequence[str], headings: Sequence[Heading], elements: Mapping[str, object]
+    key: str, kind: str, columns: Sequence[str], headings: Sequence[_Heading], elements: Mapping[str, object]
 ) -> Iterator[Finding]:
     used, served = {heading.column for heading in headings}, {heading.element for heading in headings}
     rest = [name for name in elements if name not in served]

@@ -53,3 +53,10 @@ class LocalTime:
             np.searchsorted(edge, wall.minutes, "right") for edge in (sides.max(0), sides.min(0))
         )
         return wall.minutes - self._offsets[np.where(wall.second_pass, second, first)]
+
+
+def same_local_time(minutes: Ints, zone: tzinfo, days_later: int, elsewhere: tzinfo) -> Ints:
+    """When the clocks of `elsewhere` show, so many days later, what those of `zone` show at `minutes`."""
+    wall = LocalTime.of_zone(zone, minutes).to_wall(minutes)
+    moved = wall._replace(minutes=wall.minutes + DAY * days_later)
+    return LocalTime.of_zone(elsewhere, moved.minutes).to_minutes(moved)

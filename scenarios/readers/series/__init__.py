@@ -6,6 +6,6 @@ the values of a column, through `gridding` and `registers`.
 """
 
 from scenarios.readers.series.model import Series
-from scenarios.readers.series.reader import SeriesFile, SeriesFiles, open_series, read_series
+from scenarios.readers.series.reader import SeriesFile, SeriesFiles, column_names, open_series, read_series
 
-__all__ = ["Series", "SeriesFile", "SeriesFiles", "open_series", "read_series"]
+__all__ = ["Series", "SeriesFile", "SeriesFiles", "column_names", "open_series", "read_series"]

@@ -237,6 +237,11 @@ class SeriesFiles:
         return SeriesFile(self._tables[key], options)
 
 
+def column_names(path: str | Path) -> list[str]:
+    """Those of all columns. The stamps are not read, so they need no options."""
+    return find_layout(read_cells(path, score_rows), SeriesOptions()).names
+
+
 def open_series(path: str | Path, options: SeriesOptions | None = None) -> SeriesFile:
     """Read a file's stamps."""
     return SeriesFiles().open(path, options or SeriesOptions())
