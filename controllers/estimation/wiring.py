@@ -187,5 +187,10 @@ class Wirings:
     """Keeps the wirings of the last few states."""
 
     def __init__(self, network: Network) -> None:
+        self._network = network
         sections = lru_cache(maxsize=4)(lambda taps: _Sections(network.at_taps(taps)))
         self.of = lru_cache(maxsize=8)(lambda gear: Wiring(network, sections(gear.taps), gear))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A factorisation can be neither copied nor pickled."""
+        return Wirings, (self._network,)

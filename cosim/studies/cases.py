@@ -16,22 +16,36 @@ from cosim.studies.sources import Sources, sources_of
 from scenarios.errors import Finding, InputError
 from scenarios.network.storing import network_to_json
 from scenarios.readers.limits import check_limit
-from scenarios.readers.scenario_file.syntax import join_key, toml_value
+from scenarios.readers.scenario_file.document import fold_key
+from scenarios.readers.scenario_file.layers import OVERRIDE
+from scenarios.readers.scenario_file.syntax import join_key, split_key, toml_value
 from scenarios.scenario import Scenario, load_scenario
 from scenarios.settings.file import Settings
 from scenarios.settings.forecast import KINDS
+from scenarios.settings.knowledge import Mismatch, Telemetry
+from scenarios.settings.prices import RecordedPrice
 from simulators.agent.agent import controller_name
 
 ALL_SOURCES, NO_SOURCE = "all", "none"
 _PLANNERS = ("day-ahead", "two-stage", "robust", "oracle")
-"""From equal inputs they make the same plan."""
+"""From equal inputs, all but the oracle make the same plan."""
 _AFTER_THE_PLAN: Any = {
     "time": {"horizon_minutes"},
     "forecast": {"intraday_scale", "stale"},
     "control": {"risk", "shedding_risk", "carbon_in_mpc", "balance_buys_curtailment"},
     "events": True,
     "field": True,
+    "telemetry": True,
 }
+_AFTER_THE_ORACLES_PLAN = {key: part for key, part in _AFTER_THE_PLAN.items() if key != "events"}
+"""It foresees load steps."""
+_KNOWLEDGE = {
+    "line impedances": {"mismatch.impedance_scale": 1, "mismatch.impedance_spread": 0},
+    "load, lasting": {"mismatch.load_spread": 0},
+    "missing meters": {"telemetry.metering": "full"},
+    "meter noise": {"telemetry.noise_percent": 0},
+}
+"""The sources of error beside the forecasts, each with the keys that silence it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,18 +91,22 @@ def cases_of(design: Design) -> list[Case]:
         base = load_scenario(design.scenario, design.set)
     except InputError as error:
         raise InputError(*findings, *error.findings) from None
+    if design.sources and not max(design.error_scales) and not _lacking_knowledge(design, base):
+        remedy = "Add an error scale above 0, or a key of [mismatch] or [telemetry]."
+        findings.append(Finding("sources", "There is no error to rank", remedy))
     first = base.settings.seed if design.first_seed is None else design.first_seed
     for labels, keys in _variants(design, base):
         try:
             variant = load_scenario(design.scenario, keys)
         except InputError as error:
-            findings += error.findings
+            findings += (_relocated(finding, design) for finding in error.findings)
             continue
         data = _data_digest(variant)
         for controller, source in sources.items():
             settings = _as_seen_by(controller, variant.settings)
             whole = _digest(data, settings.model_dump_json(), controller_name(controller), source)
-            planned = _digest(data, settings.model_dump_json(exclude=_AFTER_THE_PLAN))
+            later = _AFTER_THE_ORACLES_PLAN if controller == "oracle" else _AFTER_THE_PLAN
+            planned = _digest(data, settings.model_dump_json(exclude=later), controller == "oracle")
             cases += [
                 Case(
                     {"controller": controller_name(controller), **labels, "seed": seed},
@@ -107,6 +125,15 @@ def cases_of(design: Design) -> list[Case]:
     return sorted(cases, key=lambda case: order[case.controller])
 
 
+def _relocated(finding: Finding, design: Design) -> Finding:
+    """The keys of `set` have loaded already, so an override that fails now was varied."""
+    origin, _, key = finding.place.partition(", ")
+    if origin != OVERRIDE:
+        return finding
+    flag = "--days" if design.days and key == "time.start" and key not in design.vary else "--vary"
+    return replace(finding, place=", ".join(filter(None, (flag, key))))
+
+
 def _clashes(design: Design) -> list[Finding]:
     own = {"seed": "--seeds", "forecast.error_scale": "--error-scales", "control.controller": "--controllers"}
     findings = [
@@ -118,8 +145,6 @@ def _clashes(design: Design) -> list[Finding]:
         findings.append(
             Finding("set forecast.error_scale", "The study sets this itself", "Use --error-scales.")
         )
-    if design.sources and not max(design.error_scales):
-        findings.append(Finding("sources", "There is no error to rank", "Add an error scale above 0."))
     names = [*map(controller_name, design.controllers)]
     axes: dict[str, Any] = {
         "controllers": names,
@@ -138,7 +163,7 @@ def _variants(design: Design, base: Scenario) -> Iterator[tuple[dict[str, Any], 
     """The labels and the scenario keys of each."""
     errors: list[tuple[float, str, Mapping[str, Any]]] = [(x, ALL_SOURCES, {}) for x in design.error_scales]
     if design.sources:
-        errors += [(max(design.error_scales), *source) for source in _sources(base)]
+        errors += [(max(design.error_scales), *source) for source in _sources(design, base)]
     dated = {
         join_key(("profiles", name, "date")): None for name, p in base.settings.profiles.items() if p.date
     }
@@ -158,27 +183,54 @@ def _variants(design: Design, base: Scenario) -> Iterator[tuple[dict[str, Any], 
         yield labels, keys
 
 
-def _sources(base: Scenario) -> Iterator[tuple[str, dict[str, Any]]]:
+def _sources(design: Design, base: Scenario) -> Iterator[tuple[str, dict[str, Any]]]:
     """Each source of error, with the keys that silence all others."""
-    yield NO_SOURCE, {"forecast.day_ahead_scale": 0, "forecast.intraday_scale": 0}
+    lacking = _lacking_knowledge(design, base)
+
+    def known_but(source: str) -> dict[str, Any]:
+        return {
+            key: value for other in lacking if other != source for key, value in _KNOWLEDGE[other].items()
+        }
+
+    foresight = {"forecast.day_ahead_scale": 0, "forecast.intraday_scale": 0}
+    yield from ((source, foresight | known_but(source)) for source in (NO_SOURCE, *lacking))
     present = {"load", *(unit.kind for unit in base.network.generators)}
-    for kind in (kind for kind in KINDS if kind in present):
-        others = {f"forecast.{other}.scale": 0 for other in KINDS if other != kind}
+    for kind in (kind for kind in KINDS if kind in present and max(design.error_scales)):
+        others = {f"forecast.{other}.scale": 0 for other in KINDS if other != kind} | known_but(NO_SOURCE)
         yield f"{kind}, day-ahead", others | {"forecast.intraday_scale": 0}
         yield f"{kind}, intraday", others | {"forecast.day_ahead_scale": 0}
 
 
+def _lacking_knowledge(design: Design, base: Scenario) -> list[str]:
+    """The sources in `_KNOWLEDGE` that the scenario has, or that a varied key may bring."""
+    varied = {tuple(map(fold_key, split_key(key) or ())) for key in design.vary}
+
+    def is_on(key: str, silent: Any) -> bool:
+        section, name = key.split(".")
+        given = getattr(getattr(base.settings, section), name)
+        return given != silent or bool(varied & {(fold_key(section),), (fold_key(section), fold_key(name))})
+
+    return [source for source, keys in _KNOWLEDGE.items() if any(itertools.starmap(is_on, keys.items()))]
+
+
 def _as_seen_by(controller: str, settings: Settings) -> Settings:
     """Without what cannot change a result: names, the places of files, and errors that are not made."""
-    forecast = settings.forecast
+    forecast, prices = settings.forecast, settings.prices
+    if controller == "oracle":
+        settings = settings.model_copy(update={"mismatch": Mismatch(), "telemetry": Telemetry()})
     if controller == "oracle" or forecast.error_scale == 0:
-        forecast = type(forecast)(error_scale=0, front=forecast.front)
+        plain = forecast.without_errors()
+        told = {kind: {"site_correlation": forecast.statistics(kind).site_correlation} for kind in KINDS}
+        # A controller is told the correlations even so.
+        forecast = plain.model_copy(update={k: plain.errors(k).model_copy(update=told[k]) for k in KINDS})
+    recorded = {k: p.model_copy(update={"file": ""}) for k, p in prices if isinstance(p, RecordedPrice)}
     return settings.model_copy(
         update={
             "name": "",
             "description": "",
             "seed": 0,
             "forecast": forecast,
+            "prices": prices.model_copy(update=recorded),
             "control": settings.control.model_copy(update={"controller": ""}),
             "network": type(settings.network)(model=""),
             "profiles": {k: p.model_copy(update={"file": ""}) for k, p in settings.profiles.items()},

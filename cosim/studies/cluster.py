@@ -2,10 +2,13 @@
 
 import logging
 import os
+import signal
+import threading
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from importlib import metadata
+from multiprocessing import resource_tracker
 from typing import Any
 
 from controllers.contract import Plan
@@ -26,18 +29,20 @@ def connected(workers: int | None, scheduler: str | None) -> Iterator[Any]:
         log.setLevel(logging.CRITICAL)
         target: Any = scheduler
         if scheduler is None:
-            target = stack.enter_context(
-                distributed.LocalCluster(
-                    n_workers=workers or os.cpu_count(),
-                    threads_per_worker=1,
-                    host="127.0.0.1",
-                    dashboard_address=None,
-                    scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-                    memory_limit=0,
-                    silence_logs=logging.CRITICAL,
-                    config=_LEAN,
+            with _shielded():
+                target = stack.enter_context(
+                    distributed.LocalCluster(
+                        n_workers=workers or os.cpu_count(),
+                        threads_per_worker=1,
+                        host="127.0.0.1",
+                        dashboard_address=None,
+                        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                        memory_limit=0,
+                        silence_logs=logging.CRITICAL,
+                        config=_LEAN,
+                        preload=["cosim.studies.preload"],
+                    )
                 )
-            )
         try:
             client = distributed.Client(target, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
@@ -46,6 +51,31 @@ def connected(workers: int | None, scheduler: str | None) -> Iterator[Any]:
                 Finding(f"--scheduler {scheduler}", f"No scheduler answers ({error})", remedy)
             ) from None
         yield stack.enter_context(client)
+
+
+@contextmanager
+def _shielded() -> Iterator[None]:
+    """Processes that start within never get Ctrl-C, and here it waits until the end.
+
+    A terminal sends it to the workers too. They would die with tracebacks and be restarted as the cluster
+    closes, and a worker that is half started leaves its semaphores behind.
+    """
+    if os.name != "posix" or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    resource_tracker.ensure_running()  # Starting it lifts the mask.
+    caught: list[int] = []
+    stops = signal.SIGINT, signal.SIGTERM
+    handlers = {stop: signal.signal(stop, lambda number, _: caught.append(number)) for stop in stops}
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        for stop, handler in handlers.items():
+            signal.signal(stop, handler)
+    if caught:
+        signal.raise_signal(caught[0])
 
 
 _LEAN = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "500ms"}

@@ -4,6 +4,7 @@ import csv
 import io
 import json
 from collections.abc import Sequence
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -33,15 +34,29 @@ def read_ledger(folder: Path) -> list[dict[str, Any]]:
 
 
 def as_table(entries: Sequence[dict[str, Any]]) -> pd.DataFrame:
-    """One row for each run: its labels, its KPIs, `fallbacks`, `status`, `reason` and `command`."""
+    """One row for each run: its labels, its KPIs, `fallbacks`, `status`, `reason` and `command`.
+
+    A study from a release with fewer KPIs has the columns of that release.
+    """
+    stored = {name for entry in entries for name in entry["outcome"]}
+    kpis = [name for name in KPI_NAMES if name in stored] or KPI_NAMES
     rows = [
         entry["labels"]
-        | {name: entry["outcome"].get(name) for name in (*KPI_NAMES, "fallbacks")}
+        | {name: entry["outcome"].get(name) for name in (*kpis, "fallbacks")}
         | {"status": "failed" if "reason" in entry["outcome"] else "ok"}
         | {"reason": entry["outcome"].get("reason", ""), "command": entry["command"]}
         for entry in entries
     ]
     return pd.DataFrame(rows)
+
+
+def kpi_columns(table: pd.DataFrame) -> list[str]:
+    return [name for name in table.columns if name in KPI_NAMES]
+
+
+def label_columns(table: pd.DataFrame) -> list[str]:
+    """Those that tell the runs apart."""
+    return list(takewhile(lambda name: name not in KPI_NAMES, table.columns))
 
 
 def _key(labels: dict[str, Any]) -> str:
@@ -56,6 +71,10 @@ class Ledger:
         self._outcomes: dict[str, dict[str, Any]] = {}
         self._file = Appender(folder / LEDGER_FILE, header("study", FORMAT_VERSION), _REMEDY)
         for entry in read_ledger(folder):
+            if "reason" not in entry["outcome"] and not entry["outcome"].keys() >= set(KPI_NAMES):
+                message = "It holds runs of an earlier release, which cannot be mixed with new ones"
+                remedy = "Give a new --out. To see that study's report, give the folder to cosim report."
+                raise InputError(Finding(str(folder), message, remedy))
             case = self._cases.get(key := _key(entry["labels"]))
             if case is None or case.inputs != entry["inputs"]:
                 what = (

@@ -21,22 +21,21 @@ from cosim.report.toolkit import (
     Text,
     number,
 )
-from cosim.results.kpis import KPI_NAMES
 from cosim.studies import statistics
 from cosim.studies.cases import ALL_SOURCES, NO_SOURCE
+from cosim.studies.ledger import kpi_columns, label_columns
 from cosim.studies.statistics import Estimate
 
 VIOLATIONS = "violation_minutes"
 _COMPARED = ("total_cost", VIOLATIONS, "unserved_kwh", "curtailed_kwh", "transformer_balance")
+_BREACHES = ("voltage_violation_bus_minutes", "overload_branch_minutes", "exchange_violation_minutes")
+_OWN_LABELS = ("controller", "error_scale", "error_source", "day", "seed")
 _WORST = 5
 _NOISE = 1e-9
 
 
 def varied_keys(table: pd.DataFrame) -> list[str]:
-    labels = table.columns[: list(table.columns).index(KPI_NAMES[0])]
-    return [
-        name for name in labels if name not in ("controller", "error_scale", "error_source", "day", "seed")
-    ]
+    return [name for name in label_columns(table) if name not in _OWN_LABELS]
 
 
 def fallback_warning(table: pd.DataFrame) -> str:
@@ -51,13 +50,11 @@ class _Runs:
     """The finished runs with every error on, and the roles of their columns."""
 
     def __init__(self, table: pd.DataFrame) -> None:
-        self.labels = list(table.columns[: list(table.columns).index(KPI_NAMES[0])])
+        self.labels, self.kpis = label_columns(table), kpi_columns(table)
         self.replicate = [name for name in ("day", "seed") if name in self.labels]
         self.varied = varied_keys(table)
-        self.finished = table[table["status"] == "ok"].astype(dict.fromkeys(KPI_NAMES, float))
-        self.finished[VIOLATIONS] = (
-            self.finished["voltage_violation_bus_minutes"] + self.finished["overload_branch_minutes"]
-        )
+        self.finished = table[table["status"] == "ok"].astype(dict.fromkeys(self.kpis, float))
+        self.finished[VIOLATIONS] = self.finished.filter(_BREACHES).sum(axis=1)
         self.rows = self.finished
         if "error_source" in self.labels:
             self.rows = self.finished[self.finished["error_source"] == ALL_SOURCES]
@@ -66,7 +63,7 @@ class _Runs:
 
     def less(self, rows: pd.DataFrame, base: pd.DataFrame, on: Sequence[str]) -> pd.DataFrame:
         """Each KPI less that of the run in `base` which agrees in `on`, and had the same weather."""
-        keys, kpis = [*on, *self.replicate], [*KPI_NAMES, VIOLATIONS]
+        keys, kpis = [*on, *self.replicate], [*self.kpis, VIOLATIONS]
         both = rows.merge(base.drop_duplicates(keys)[[*keys, *kpis]], on=keys, suffixes=("", "_base"))
         return both.assign(**{kpi: both[kpi] - both[f"{kpi}_base"] for kpi in kpis})
 
@@ -98,7 +95,7 @@ def study_page(table: pd.DataFrame, name: str) -> Page:
     runs, failed = _Runs(table), table[table["status"] != "ok"]
     sections = []
     if len(runs.rows):
-        moving = [kpi for kpi in KPI_NAMES if np.ptp(runs.rows[kpi].to_numpy()) > _NOISE]
+        moving = [kpi for kpi in runs.kpis if np.ptp(runs.rows[kpi].to_numpy()) > _NOISE]
         varied = [runs.chart(runs.rows, kpi, key) for key in runs.varied for kpi in _COMPARED[:2]]
         sections = [
             Section("Summary", _summary(runs, len(failed))),
@@ -174,13 +171,10 @@ def _paired(runs: _Runs) -> list[Block]:
 
 def _regret(runs: _Runs) -> list[Block]:
     oracle = runs.rows["controller"] == "oracle"
-    foresight = oracle | ((runs.rows["controller"] == "two-stage") & (runs.rows["error_scale"] == 0))
-    regret = runs.less(runs.rows[~oracle], runs.rows[foresight], runs.varied)
+    regret = runs.less(runs.rows[~oracle], runs.rows[oracle], runs.varied)
     if not len(regret):
         return [Text("Add the controller oracle to see the regret.")]
-    note = (
-        "The oracle is two-stage with perfect forecasts. It also pays for balance, so it is no bound on cost."
-    )
+    note = "The oracle's forecasts have no error. It also pays for balance, so its total cost is no bound."
     return [
         Text(note),
         *(runs.chart(regret, kpi, title=f"{_label(kpi)[0]} above the oracle's") for kpi in _COMPARED[:2]),
@@ -204,12 +198,14 @@ def _violations(runs: _Runs) -> Table:
         Column("Runs with any, %", numeric=True),
         *tail,
     ]
-    return Table("", columns, rows, "Bus-minutes outside the voltage band plus branch-minutes of overload.")
+    return Table(
+        "", columns, rows, "The minutes that each bus, branch and source spends beyond its limit, added up."
+    )
 
 
 def _sources(runs: _Runs) -> list[Block]:
     if "error_source" not in runs.labels:
-        return [Text("Add --sources to rank PV, wind and load errors, a day ahead and within the day.")]
+        return [Text("Add --sources to rank the errors of the forecasts, of the model and of the meters.")]
     rows = runs.finished[runs.finished["error_scale"] == runs.finished["error_scale"].max()]
     none = rows["error_source"] == NO_SOURCE
     effects = runs.less(

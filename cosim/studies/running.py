@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from cosim.errors import RunError
+from cosim.report.toolkit import Page
 from cosim.results.files import Claim, writing
 from cosim.studies.cases import cases_of
 from cosim.studies.cluster import connected, outcomes
@@ -84,6 +85,16 @@ def study(
 def open_study(folder: str | Path) -> pd.DataFrame:
     """The runs that a study's folder holds so far."""
     return as_table(read_ledger(Path(folder).expanduser()))
+
+
+def stored_page(folder: Path) -> Page:
+    """The report on what a folder holds, whichever release ran it."""
+    table = open_study(folder)
+    if not len(table):
+        raise InputError(
+            Finding(str(folder), "No run of this study has ended", "Resume it with cosim study.")
+        )
+    return study_page(table, folder.resolve().name)
 
 
 def _fill(ledger: Ledger, client: Any, total: int, progress: Callable[[int, int], None]) -> None:
