@@ -2,9 +2,10 @@
 
 import json
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, BinaryIO, TypeVar
 
 from cosim.results.files import check_format, write_whole, writing
 from scenarios.errors import Finding, InputError
@@ -22,22 +23,53 @@ def line(entry: Any) -> str:
 
 def read_lines(path: Path, version: int, decode: Callable[[Any], _Entry]) -> list[_Entry]:
     """A last line that a kill cut short is left out. `decode` raises if an entry is unfit."""
-    number, entries = 1, []
+    with _opened(path) as file:
+        return list(entries(file, path, version, decode))
+
+
+def entries(
+    lines: Iterable[bytes], path: Path, version: int, decode: Callable[[Any], _Entry]
+) -> Iterator[_Entry]:
+    """The same, one at a time, from the lines of the file at `path`."""
+    whole = (text for text in lines if text.endswith(b"\n"))
+    _version(next(whole, b""), path, version)
+    for number, text in enumerate(whole, 2):
+        with _line(path, number):
+            entry = decode(json.loads(text))
+        yield entry
+
+
+def stored_version(path: Path, known: int) -> int:
+    with _opened(path) as file:
+        return _version(file.readline(), path, known)
+
+
+def _version(first_line: bytes, path: Path, known: int) -> int:
+    with _line(path, 1):
+        document = json.loads(first_line)
+    check_format(document, path, known)
+    return int(document["format_version"])
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[BinaryIO]:
     try:
-        first, *lines = path.read_bytes().split(b"\n")[:-1]
-        check_format(json.loads(first), path, version)
-        for text in lines:
-            number += 1
-            entries.append(decode(json.loads(text)))
-    except InputError:
-        raise
+        with path.open("rb") as file:
+            yield file
     except OSError as error:
         raise InputError(Finding(str(path), f"It cannot be read ({error.strerror})", "Restore it.")) from None
+
+
+@contextmanager
+def _line(path: Path, number: int) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
     except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError(
             Finding(f"{path}, line {number}", "The line is damaged", "Restore the file.")
         ) from None
-    return entries
 
 
 class Appender:

@@ -11,7 +11,8 @@ from cosim.results.lines import header, read_lines
 from scenarios.settings.events import Event
 from simulators.messages import from_json
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Of the attempt as a whole. Version 1 has no outcomes, and a debrief of totals only."""
 ACTIONS_FILE = "actions.jsonl"
 HEADER = header("training actions", FORMAT_VERSION)
 MPC, CLOCK = "MPC", "clock"
