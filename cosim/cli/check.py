@@ -22,7 +22,7 @@ SubjectArgument = Annotated[
 
 def check(scenario: SubjectArgument, assignments: SetOption = None, as_json: JsonOption = False) -> None:
     """Show what was understood of a scenario, and every problem."""
-    from cosim.intake.survey import counts, describe, take_snapshot
+    from cosim.intake.survey import counts, describe, survey
     from scenarios.scenario import ScenarioError
 
     try:
@@ -34,8 +34,8 @@ def check(scenario: SubjectArgument, assignments: SetOption = None, as_json: Jso
         for note in remarks:
             print_note(f"note: {note}")
         raise
-    snapshot, breaches = take_snapshot(loaded)
-    notes = (*loaded.notes, *breaches)
+    found = survey(loaded)
+    snapshot, notes = found.snapshot, (*loaded.notes, *found.notes)
     if as_json:
         figures = {"name": loaded.settings.name, **counts(loaded), "snapshot": snapshot and asdict(snapshot)}
         print_json(figures | {"problems": [], "notes": [*map(asdict, notes)]})
@@ -45,7 +45,7 @@ def check(scenario: SubjectArgument, assignments: SetOption = None, as_json: Jso
     print_text("")
     for note in notes:
         print_text(f"note: {note}")
-    print_text("No problem stands in the way of a run.")
+    print_text(found.verdict)
 
 
 def _load(subject: str, changes: Mapping[str, Any]) -> Scenario:

@@ -52,7 +52,7 @@ def init(
     except OSError as error:
         message = f"It cannot be written ({error.strerror})"
         raise InputError(Finding(str(path), message, "Give --out a folder that you can write to.")) from error
-    notes = [*map(str, proposal.scenario.notes)]
+    notes = [*map(str, proposal.notes)]
     if as_json:
         print_json({"scenario": path, "notes": notes})
         return

@@ -1,20 +1,27 @@
 """The settings that a network needs before it can run, and the reason for each."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from scenarios.errors import Finding
-from scenarios.network.meshes import openings
+from cosim.intake.opening import open_at_low_loss
+from cosim.intake.survey import Survey, survey
+from scenarios.errors import Finding, InputError
+from scenarios.network.edits import edit
+from scenarios.network.envelope import own_limits, without_own_limits
 from scenarios.network.model import Network, Switch
 from scenarios.network.naming import fresh_names, listed
-from scenarios.readers.networks import read
+from scenarios.readers.networks import read_section
 from scenarios.readers.networks.reading import Reading
+from scenarios.readers.scenario_file.layers import read_document
 from scenarios.readers.scenario_file.syntax import Key, join_key
+from scenarios.readers.scenario_file.validation import validate
 from scenarios.scenario import Scenario, load_scenario
+from scenarios.settings.file import Settings
 from scenarios.settings.time import Time
 
 Choice = tuple[Key, Any, str]
@@ -25,13 +32,23 @@ Choice = tuple[Key, Any, str]
 class Proposal:
     scenario: Scenario
     reasons: Mapping[Key, str]
+    survey: Survey
+
+    @property
+    def notes(self) -> tuple[Finding, ...]:
+        return (*self.scenario.notes, *self.survey.notes)
 
 
 def propose(model: str, series: Mapping[str, Path], overrides: Mapping[str, Any]) -> Proposal:
     """`series` holds a file for any of load, pv and wind. The user's `overrides` have the last word."""
-    reading = read(model)
+    early = {key: value for key, value in overrides.items() if key.lower().startswith(("network", "limits"))}
+    document = read_document(None, {"network.model": model} | early, own_network=False)
+    settings, findings = validate(Settings, document)
+    if settings is None:
+        raise InputError(*document.findings, *findings)
+    reading = read_section(settings.network, document.locate)
     choices = [
-        *_switching(reading),
+        *_switching(reading, settings),
         *_generation(reading),
         *_time_and_place(reading),
         *_series(reading.network, series),
@@ -42,24 +59,31 @@ def propose(model: str, series: Mapping[str, Path], overrides: Mapping[str, Any]
     message = f"The network is meshed as given, so the scenario opens these switches: {listed(opened, 40)}"
     notes = [Finding(reading.place, message, "Choose others under [network.switches].")] if opened else []
     reasons = {key: reason for key, _, reason in choices if join_key(key) not in overrides}
-    return Proposal(replace(scenario, notes=(*scenario.notes, *notes)), reasons)
+    for key in own_limits(scenario.network):
+        reasons["limits", key] = "The network states its own, which this key would replace."
+    return Proposal(replace(scenario, notes=(*scenario.notes, *notes)), reasons, survey(scenario))
 
 
-def _switching(reading: Reading) -> Iterator[Choice]:
+def _switching(reading: Reading, settings: Settings) -> Iterator[Choice]:
     network, key = reading.network, ("network", "switches")
-    parted = {switch.branch for switch in network.switches if not switch.closed}
-    out_of_phase = [branch for branch in reading.barred if branch not in parted]
-    added = list(map(Switch, fresh_names(out_of_phase, network.switch_index), out_of_phase))
-    for switch in added:
-        reason = "Added and held open: the two ends of this branch are out of phase."
-        yield (*key, switch.name), {"branch": switch.branch, "level": "fixed", "closed": False}, reason
     for switch in network.switches:
         if switch.level == 1:
             yield (*key, switch.name), {"level": 1}, "Level I: it moves only as the day-ahead plan says."
-    network = replace(network, switches=(*network.switches, *(replace(s, closed=False) for s in added)))
-    for cut in openings(network):
-        what = "joins two sources" if cut.joins_sources else "closes a loop"
-        reason = f"{'Added and opened' if cut.new else 'Opened'}: in the network as given, it {what}."
+    if not settings.network.keep_limits:
+        network = without_own_limits(network, settings.limits.model_fields_set)
+    with suppress(InputError):  # Loading the scenario reports it, with its place.
+        network = edit(network, settings.network, lambda *_: "")
+    parted = {switch.branch for switch in network.switches if not switch.closed}
+    out_of_phase = [branch for branch in reading.barred if branch not in parted]
+    added = [
+        Switch(name, branch, closed=False)
+        for name, branch in zip(fresh_names(out_of_phase, network.switch_index), out_of_phase, strict=True)
+    ]
+    for switch in added:
+        reason = "Added and held open: the two ends of this branch are out of phase."
+        yield (*key, switch.name), {"branch": switch.branch, "level": "fixed", "closed": False}, reason
+    for cut in open_at_low_loss(replace(network, switches=(*network.switches, *added)), settings.limits):
+        reason = f"{'Added and opened' if cut.new else 'Opened'}: a run is radial, and this loses little."
         yield (*key, cut.switch), ({"branch": cut.branch} if cut.new else {}) | {"closed": False}, reason
 
 

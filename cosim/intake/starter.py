@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim.intake.proposal import Proposal
-from cosim.intake.survey import describe, take_snapshot
+from cosim.intake.survey import describe
 from scenarios.readers.scenario_file.syntax import Key, join_key, toml_value
 from scenarios.settings.file import FORMAT_VERSION, Settings
 from scenarios.settings.section import Section
@@ -33,13 +33,12 @@ _EXAMPLES = """\
 def starter_text(proposal: Proposal, folder: Path) -> str:
     """The text of a scenario file that is to lie in `folder`."""
     scenario = proposal.scenario
-    snapshot, breaches = take_snapshot(scenario)
     lines = ["# Written by cosim init. A key after # shows its default; remove the # to change it.", "#"]
     lines.append("# What was read:")
-    for label, text in describe(scenario, snapshot):
+    for label, text in describe(scenario, proposal.survey.snapshot):
         lines += _comment(f"{label}: {text}", "- ")
     lines += ["#", "# What was assumed, left out or found doubtful:"]
-    for note in (*scenario.notes, *breaches):
+    for note in proposal.notes:
         lines += _comment(f"{note.message.rstrip('.')}. {note.remedy}", "- ")
 
     values = scenario.settings.model_dump(exclude_unset=True)

@@ -22,7 +22,7 @@ class Opening:
     switch: str
     branch: str
     new: bool
-    joins_sources: bool
+    joins_sources: bool = False
 
 
 def openings(network: Network) -> list[Opening]:
@@ -92,6 +92,8 @@ def mesh_faults(network: Network, barred: Mapping[str, float], place: str) -> li
             steps.append(f"set closed = false for {listed(existing, 40)}")
         if new := [cut.branch for cut in cuts if cut.new]:
             steps.append(f"add an open switch in {listed(new, 40)}")
-        remedy = f"Under [network.switches], {' and '.join(steps)}; cosim init writes this for you."
+        remedy = (
+            f"cosim init opens it at a state of low loss. Or under [network.switches], {' and '.join(steps)}."
+        )
         findings.append(Finding(place, f"The network starts meshed, and must be radial: {what}", remedy))
     return findings
