@@ -10,6 +10,7 @@ import numpy as np
 
 from cosim.intake.opening import open_at_low_loss
 from cosim.intake.survey import Survey, survey
+from scenarios.attaching import has_column_for_each
 from scenarios.errors import Finding, InputError
 from scenarios.network.edits import edit
 from scenarios.network.envelope import own_limits, without_own_limits
@@ -51,7 +52,7 @@ def propose(model: str, series: Mapping[str, Path], overrides: Mapping[str, Any]
         *_switching(reading, settings),
         *_generation(reading),
         *_time_and_place(reading),
-        *_series(reading.network, series),
+        *_series(reading.network, series, overrides),
     ]
     values = {"network.model": model} | {join_key(key): value for key, value, _ in choices}
     scenario = load_scenario(None, values | dict(overrides))
@@ -108,8 +109,14 @@ def _time_and_place(reading: Reading) -> Iterator[Choice]:
             yield ("site", "latitude"), round(float(north), 2), "The buses' coordinates look like degrees."
 
 
-def _series(network: Network, series: Mapping[str, Path]) -> Iterator[Choice]:
+def _series(network: Network, series: Mapping[str, Path], overrides: Mapping[str, Any]) -> Iterator[Choice]:
     for name, path in series.items():
+        kind = "loads" if name == "load" else "generators"
+        names = [element.name for element in getattr(network, kind)]
+        if f"profiles.{name}.column" not in overrides and has_column_for_each(path, names):
+            yield ("profiles", name, "file"), str(path), ""
+            yield ("profiles", name, "attach"), kind, "Its columns are named after them."
+            continue
         yield (
             ("profiles", name, "file"),
             str(path),

@@ -43,9 +43,9 @@ def starter_text(proposal: Proposal, folder: Path) -> str:
 
     values = scenario.settings.model_dump(exclude_unset=True)
     values["network"]["model"] = _portable(values["network"]["model"], folder)
-    for profile in values.get("profiles", {}).values():
-        if "file" in profile:
-            profile["file"] = _portable(profile["file"], folder)
+    for table in (*values.get("profiles", {}).values(), *values.get("prices", {}).values()):
+        if isinstance(table, dict) and "file" in table:
+            table["file"] = _portable(table["file"], folder)
     plain = {key: value for key, value in values.items() if not isinstance(value, dict | tuple)}
     lines += [
         "",

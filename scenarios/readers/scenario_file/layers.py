@@ -104,10 +104,10 @@ def _anchor_paths(document: Document, folder: Path, new_model: bool) -> None:
     """Make the paths that a layer has just brought absolute."""
     if new_model and isinstance(model := document.get("network", "model"), str):
         document.values["network"]["model"] = anchor_model(model, folder)
-    profiles = document.get("profiles")
-    for profile in profiles.values() if isinstance(profiles, dict) else ():
-        if isinstance(profile, dict) and isinstance(profile.get("file"), str):
-            profile["file"] = str(anchor(profile["file"], folder))
+    for section in (document.get("profiles"), document.get("prices")):
+        for table in section.values() if isinstance(section, dict) else ():
+            if isinstance(table, dict) and isinstance(table.get("file"), str):
+                table["file"] = str(anchor(table["file"], folder))
 
 
 def _entry(table: Any, name: str) -> Any:

@@ -11,6 +11,7 @@ import numpy as np
 from scenarios.arrays import Floats
 from scenarios.clock import Clock, midnight, to_minute
 from scenarios.errors import Finding, InputError
+from scenarios.local_time import same_local_time
 from scenarios.readers.networks.pandapower.frames import SAVE_AGAIN, Frame, frame_of, is_frame
 from scenarios.recordings import HISTORY_DAYS, Recording
 from scenarios.settings.profiles import BUILT_IN_PROFILES
@@ -107,8 +108,9 @@ class Profiles:
         note = Finding(self.place, f"Replays the day {day}, of the same season and weekday", remedy)
         run_midnight, before = midnight(run_day, clock.zone), (HISTORY_DAYS + 1) * _STEPS_PER_DAY
         after = (to_minute(clock.end) - run_midnight) // _STEP_MINUTES + _DAYS_AHEAD * _STEPS_PER_DAY
-        offset = (midnight(day, zone) - midnight(curve.first_day, zone)) // _STEP_MINUTES
-        steps = offset + np.arange(-before, after)
+        minutes = run_midnight + _STEP_MINUTES * np.arange(-before, after)
+        recorded = same_local_time(minutes, clock.zone, (day - run_day).days, zone)
+        steps = (recorded - midnight(curve.first_day, zone)) // _STEP_MINUTES
 
         def window(column: Sequence[Any]) -> Floats:
             return np.take(self._values(curve, column), steps, mode="wrap")
