@@ -7,7 +7,7 @@ from pathlib import Path
 
 from benchmarks.measuring import Figure, cosim
 from controllers.optimiser.monolithic import solve_unaided
-from controllers.reconfiguration.least_loss import with_voltage_ceiling
+from controllers.optimiser.proof.ranges import with_voltage_ceiling
 from controllers.reconfiguration.snapshot import Snapshot
 from controllers.reconfiguration.solving import reconfigure
 from scenarios.readers.networks import read_network

@@ -26,10 +26,11 @@ def solve_whole(problem: Problem, solver: Solver, start: Schedule, deadline: Dea
     whole = misocp(problem, fixed, levers.upper, bus_injection=solver.formulation == "bus-injection")
     # The solver measures its gap against its own tolerances, so it is asked for a little more.
     gap = _DEFAULT_GAP if solver.gap is None else 0.9 * solver.gap
-    point = _as_point(problem, whole, start) if start.feasible else None
+    point = _as_point(problem, whole, start, deadline.left) if start.feasible else None
     result = BACK_ENDS[solver.name](whole.model.program, point, gap, deadline.left)
     if result.x is None:
-        return Found(start, result.bound)
+        # A solver that calls the model infeasible beside a feasible start has proved nothing about it.
+        return Found(start, -np.inf if start.feasible and np.isposinf(result.bound) else result.bound)
     closed = whole.closed.value(result.x).reshape(fixed.shape)
     states = np.array([nearest_radial(problem.circuit, *pair) for pair in zip(fixed, closed, strict=True)])
     charging = whole.charging.value(result.x).reshape(problem.periods, -1) > 0.5
@@ -51,12 +52,12 @@ def solve_unaided(problem: Problem, solver: Solver) -> tuple[Result, float]:
     return replace(result, objective=objective), min(deadline.elapsed, deadline.seconds)
 
 
-def _as_point(problem: Problem, whole: Misocp, start: Schedule) -> Floats | None:
+def _as_point(problem: Problem, whole: Misocp, start: Schedule, seconds: float) -> Floats | None:
     """A value for every variable: the schedule's binaries, and a cone solve for the rest."""
     model, layout = whole.model, whole.model.layout
     pinned = copy.copy(model.program)
     pinned.equations = list(pinned.equations)
     pinned.equal(model.closed, start.states[layout.edge_cell[model.links], layout.edge[model.links]])
     pinned.equal(whole.charging, start.levers[:, problem.levers.of(Kind.CHARGE)].ravel() > 1e-5)
-    x = solve_continuous(pinned).x
+    x = solve_continuous(pinned, seconds).x
     return None if x is None else np.where(pinned.binary, np.round(x), x)

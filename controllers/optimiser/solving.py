@@ -4,17 +4,18 @@ from controllers.contract import Certificate
 from controllers.optimiser.decomposition import Deadline, Found, search
 from controllers.optimiser.monolithic import solve_whole
 from controllers.optimiser.problem import Problem
-from controllers.optimiser.proof.branching import Proof, relative_gap
+from controllers.optimiser.proof.branching import Proof
+from controllers.optimiser.proof.by_hull import meshed_bound, prove_by_hull
+from controllers.optimiser.proof.effort import Effort, relative_gap, status_of
 from controllers.optimiser.proof.lagrangian import prove_by_prices
-from controllers.optimiser.proof.relaxation import prove_by_relaxation, quick_bound
 from controllers.optimiser.schedule import Schedule
 from controllers.optimiser.search.catalogue import Catalogue
 from controllers.optimiser.search.table import Table
 from controllers.optimiser.switching import FREE
 from scenarios.settings.operation import Solver
 
-_OPTIMAL = 1e-4
 _FAIR_GAP = 0.01
+_BRIEF_WORK = 8_000
 _NAMED_VIOLATIONS = 5
 
 
@@ -44,17 +45,19 @@ def _bounded(
 ) -> Found:
     """Without a `gap` to prove, a poor bound gets a little work, and a good one none."""
     asked, fixed = gap is not None, problem.switching.fixed
-    proof = Proof(problem, found.schedule, _FAIR_GAP if gap is None else gap, deadline, brief=not asked)
-    if found.bound >= proof.cutoff or deadline.left <= 0:
+    effort = Effort(deadline, None if asked else _BRIEF_WORK)
+    proof = Proof(found.schedule, _FAIR_GAP if gap is None else gap, effort)
+    proof.raise_bound(found.bound)
+    if proof.finished:
         return found
     every = catalogue.every_state(fixed) or (catalogue.every_state(fixed, thorough=True) if asked else None)
     if every is None and not asked:
-        bound = max(found.bound, quick_bound(problem, deadline.left))
+        proof.raise_bound(meshed_bound(problem, deadline.left))
     elif every is None or (problem.balance and problem.balance.buys_curtailment):
-        bound = prove_by_relaxation(proof, found.bound)
+        prove_by_hull(proof)
     else:
-        bound = prove_by_prices(proof, Table(problem, every), found.bound)
-    return Found(proof.best, bound)
+        prove_by_prices(proof, Table(problem, every))
+    return Found(proof.best, proof.bound)
 
 
 def _certificate(problem: Problem, found: Found, solver: Solver, deadline: Deadline) -> Certificate:
@@ -75,12 +78,8 @@ def _certificate(problem: Problem, found: Found, solver: Solver, deadline: Deadl
         )
     if violations:
         status, bound, gap = "infeasible", problem.floor, 1.0
-    elif gap <= _OPTIMAL:
-        status = "optimal"
-    elif solver.gap is not None and gap <= solver.gap + 1e-9:
-        status = "gap_met"
     else:
-        status = "time_limit" if deadline.left <= 0 else "feasible"
+        status = status_of(gap, solver.gap, deadline)
     return Certificate(
         objective=objective,
         lower_bound=float(bound),

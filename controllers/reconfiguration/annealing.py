@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from controllers.optimiser.decomposition import Deadline
 from controllers.reconfiguration.loops import Loops, loss_changes
 from scenarios.arrays import Bools, Floats
 
@@ -51,7 +52,7 @@ class _Population:
         self.signs, self.current, self.tie = self.signs[kept], self.current[kept], self.tie[kept]
 
 
-def anneal(loops: Loops, weight: Floats, rng: np.random.Generator) -> Bools:
+def anneal(loops: Loops, weight: Floats, rng: np.random.Generator, deadline: Deadline) -> Bools:
     """States with a low sum of `weight` x current squared, the lowest first."""
     count = len(loops.tie)
     population = _Population(loops, weight, int(np.clip(_COLUMNS // len(loops.edge), 4, 16 + 2 * count)), rng)
@@ -60,6 +61,8 @@ def anneal(loops: Loops, weight: Floats, rng: np.random.Generator) -> Bools:
             population.redraw(loop, 0.0)
     temperatures = max(population.loss[0], 1e-12) / count * np.geomspace(_HOTTEST, _COLDEST, _SWEEPS)
     for before, temperature in zip(temperatures, [*temperatures[1:], 0.0], strict=True):
+        if deadline.left <= 0:
+            break
         for loop in rng.permutation(count).tolist():
             population.redraw(loop, before)
         if temperature:

@@ -15,6 +15,7 @@ from controllers.optimiser.problem import Problem, build_problem
 from controllers.optimiser.search.states import Candidates
 from controllers.optimiser.switching import FREE, Switching, nearest_radial
 from scenarios.arrays import Bools, Floats
+from scenarios.network.envelope import own_limits, without_own_limits
 from scenarios.network.model import Network, Source
 from scenarios.network.topology import Topology
 from scenarios.settings.operation import Costs, Limits
@@ -50,10 +51,8 @@ class Snapshot:
 
     def __init__(self, network: Network, limits: Limits | None) -> None:
         self.network, self.limits = network, limits
-        sources = (
-            network.sources if limits else tuple(Source(s.name, s.bus, s.vm_pu) for s in network.sources)
-        )
-        self.circuit = Circuit(Topology(replace(network, sources=sources, svcs=())), limits or NO_LIMITS)
+        model = replace(network if limits else _without_limits(network), svcs=())
+        self.circuit = Circuit(Topology(model), limits or NO_LIMITS)
         self.normal: Bools = self.circuit.link_state(self.circuit.topology.normal)
         self.problem = _problem(self.circuit, self.normal)
         self.fixed = self.problem.switching.fixed[0]
@@ -92,6 +91,14 @@ class Snapshot:
             for batch, outcome in self.outcomes(states)
         ]
         return Scores(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+def _without_limits(network: Network) -> Network:
+    return replace(
+        without_own_limits(network, own_limits(network)),
+        sources=tuple(Source(source.name, source.bus, source.vm_pu) for source in network.sources),
+        switches=tuple(replace(switch, max_i_a=np.inf) for switch in network.switches),
+    )
 
 
 def _problem(circuit: Circuit, normal: Bools) -> Problem:

@@ -1,6 +1,5 @@
 """Reconfiguration's front door: a state by the chosen method, with what is known about it."""
 
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,9 +7,12 @@ from typing import Any
 import numpy as np
 
 from controllers.optimiser.cone.mixed_integer import BACK_ENDS
+from controllers.optimiser.decomposition import Deadline
+from controllers.optimiser.proof.effort import relative_gap, status_of
 from controllers.reconfiguration import evolution
+from controllers.reconfiguration.bounding import at_a_glance, by_hull, by_solver
 from controllers.reconfiguration.encoding import Encoding
-from controllers.reconfiguration.least_loss import by_solver, least_loss, relaxation_bound_kw
+from controllers.reconfiguration.least_loss import least_loss
 from controllers.reconfiguration.objectives import Coordination, Figures, Judge, pareto_front
 from controllers.reconfiguration.snapshot import Snapshot
 from scenarios.arrays import Bools
@@ -19,17 +21,17 @@ from scenarios.settings.operation import Solver
 
 METHODS = ("default", *BACK_ENDS, *evolution.METHODS)
 LOSS_ONLY = (1.0, 0.0, 0.0)
-_OPTIMAL = 1e-4
 
 
 @dataclass(frozen=True)
 class Reconfiguration:
-    """`status` is `optimal` (within 0.01 % of the bound), `feasible`, or `infeasible` with `violations`."""
+    """`status` is as in a plan's certificate; `infeasible` comes with `violations`."""
 
     base_loss_kw: float | None
     """None if the normal state is not radial, or its power flow has no solution."""
     loss_kw: float
     lower_bound_kw: float
+    gap: float
     open: list[str]
     status: str
     method: str
@@ -52,34 +54,36 @@ def reconfigure(
 ) -> tuple[Reconfiguration, Bools]:
     """Also gives the state of the links. Without `weights` they are drawn from the seed (Xu, eq. 4)."""
     _check(method, weights, coordination)
-    began, rng = time.perf_counter(), np.random.default_rng(seed)
-    bound, extra, violations = None, {}, []
+    deadline, rng = Deadline(solver.time_limit_seconds), np.random.default_rng(seed)
+    extra, violations = {}, []
     if method in evolution.METHODS:
         shares = rng.random(3) if weights is None else np.array(weights)
         shares, judge = shares / shares.sum(), Judge(snapshot, coordination)
         search = evolution.evolve(method, evolution.Search(judge, Encoding(snapshot), shares, rng))
-        state = search.best
+        state, bound = at_a_glance(snapshot, search.best)
         extra = {"weights": shares.tolist(), **_findings(search, judge)}
         violations = _uncoordinated(extra, coordination)
+    elif method in BACK_ENDS:
+        chosen = solver.model_copy(update={"name": method})
+        state, bound = by_solver(snapshot, least_loss(snapshot, rng, deadline), chosen, deadline)
     else:
-        state, bound = least_loss(snapshot, rng)
-        if method in BACK_ENDS:
-            state, bound = by_solver(snapshot, solver.model_copy(update={"name": method}), state)
+        state, bound = by_hull(snapshot, least_loss(snapshot, rng, deadline), solver.gap, deadline)
     outcome = snapshot.outcome(state)
     loss_kw = 1000 * float(outcome.loss_mw.sum())
     violations = [*(text for _, text in outcome.violations()), *violations]
-    bound = 0.0 if violations else relaxation_bound_kw(snapshot) if bound is None else bound
-    bound = float(np.clip(bound, 0, loss_kw))
+    bound = 0.0 if violations else float(np.clip(bound, 0, loss_kw))
+    gap = 1.0 if violations else relative_gap(loss_kw, bound)
     result = Reconfiguration(
         _base_loss_kw(snapshot),
         loss_kw if outcome.flow.converged.all() else np.nan,
         bound,
+        gap,
         snapshot.open_switches(state),
-        "infeasible" if violations else "optimal" if bound >= loss_kw * (1 - _OPTIMAL) else "feasible",
+        "infeasible" if violations else status_of(gap, solver.gap, deadline),
         method,
         snapshot.problem.switching.operations(snapshot.circuit, state[None]),
         float(outcome.vm_pu.min()),
-        time.perf_counter() - began,
+        deadline.elapsed,
         violations,
         extra,
     )

@@ -7,6 +7,7 @@ import typer
 
 from cosim.cli import options
 from cosim.cli.output import print_json, print_note, print_table
+from cosim.cli.proving import GapOption, TimeLimitOption, showing_progress
 from cosim.errors import RunError
 
 if TYPE_CHECKING:
@@ -15,10 +16,6 @@ if TYPE_CHECKING:
 
 SolverOption = Annotated[
     str | None, typer.Option("--solver", metavar="NAME", help="decomposition (the default), gurobi or scip.")
-]
-GapOption = Annotated[float | None, typer.Option("--gap", help="The relative gap to prove; 0.01 is 1 %.")]
-TimeLimitOption = Annotated[
-    float | None, typer.Option("--time-limit", metavar="SECONDS", help="Then return the best so far.")
 ]
 
 
@@ -39,7 +36,8 @@ def plan(
     loaded = load_scenario(scenario, options.overrides(assignments, flags))
     for note in loaded.notes:
         print_note(f"note: {note}")
-    found = plan_scenario(loaded)
+    with showing_progress():
+        found = plan_scenario(loaded)
     certificate, switching = found.certificate, _switching(found, loaded.network)
     assert certificate is not None
     if as_json:

@@ -10,6 +10,7 @@ import typer
 from cosim.cli import options
 from cosim.cli.destinations import new_page, writing
 from cosim.cli.output import print_json, print_note, print_table, print_text
+from cosim.cli.proving import GapOption, TimeLimitOption, showing_progress
 from cosim.errors import RunError
 from scenarios.errors import Finding, InputError
 
@@ -43,6 +44,8 @@ def reconfigure(
         typer.Option(metavar="PATH", help="Draw before and after: a new .html file, or a folder."),
     ] = None,
     as_json: options.JsonOption = False,
+    gap: GapOption = None,
+    time_limit: TimeLimitOption = None,
 ) -> None:
     """Find the radial state of least loss, with every device at its listed value."""
     shares, page = _weights(weights), None if out is None else new_page(out)
@@ -50,7 +53,7 @@ def reconfigure(
         if value is not None and not 0 <= value <= 1:
             raise InputError(Finding(flag, f"{value:g} is not a share", "Give a number from 0 to 1."))
 
-    from controllers.reconfiguration import solving
+    from controllers.reconfiguration import evolution, solving
     from controllers.reconfiguration.objectives import Coordination
     from controllers.reconfiguration.snapshot import Snapshot
     from scenarios.readers.networks import read
@@ -58,6 +61,10 @@ def reconfigure(
     from scenarios.scenario import load_subject
     from scenarios.settings.operation import Limits, Solver
 
+    asked = _asked(gap, time_limit)
+    if asked and method in evolution.METHODS:
+        problem = f"'{method}' runs a fixed number of generations, and takes neither --gap nor --time-limit"
+        raise InputError(Finding("--method", problem, "Leave them out, or choose default, gurobi or scip."))
     if names_network(network) and not assignments:  # Read by itself, it may start meshed.
         reading = read(network)
         model, notes, limits, solver = reading.network, reading.notes, Limits(), Solver()
@@ -73,9 +80,11 @@ def reconfigure(
         print_note(f"note: {note}")
     snapshot = Snapshot(model, None if ignore_limits else limits)
     coordination = Coordination(min_reliability, max_loading_gap)
-    result, state = solving.reconfigure(
-        snapshot, method, seed=seed, weights=shares, coordination=coordination, solver=solver
-    )
+    solver = solver.model_copy(update=asked)
+    with showing_progress(" kW"):
+        result, state = solving.reconfigure(
+            snapshot, method, seed=seed, weights=shares, coordination=coordination, solver=solver
+        )
     topology = snapshot.circuit.topology
     before, after = (
         topology.trace(closed).live for closed in (topology.normal, snapshot.switch_state(state))
@@ -101,6 +110,16 @@ def reconfigure(
         )
 
 
+def _asked(gap: float | None, time_limit: float | None) -> dict[str, float]:
+    """The keys of `[solver]` that the flags set."""
+    if gap is not None and not 0 <= gap < 1:
+        raise InputError(Finding("--gap", f"{gap:g} is not a share below 1", "Write 0.01 for 1 %."))
+    if time_limit is not None and not time_limit > 0:
+        raise InputError(Finding("--time-limit", f"{time_limit:g} is no time", "Give seconds above 0."))
+    keys = {"gap": gap, "time_limit_seconds": time_limit}
+    return {key: value for key, value in keys.items() if value is not None}
+
+
 def _weights(text: str) -> tuple[float, ...] | None:
     if text.lower() == "random":
         return None
@@ -119,6 +138,7 @@ def _show(name: str, result: "Reconfiguration") -> None:
         ("Loss before, kW", "none" if result.base_loss_kw is None else f"{result.base_loss_kw:,.3f}"),
         ("Loss after, kW", f"{result.loss_kw:,.3f}"),
         ("Lower bound, kW", f"{result.lower_bound_kw:,.3f}"),
+        ("Gap, %", f"{100 * result.gap:.3f}"),
         ("Lowest voltage, pu", f"{result.vm_min_pu:.4f}"),
         ("Switch operations", str(result.switch_operations)),
         *(

@@ -1,72 +1,88 @@
-"""Best-first branch and bound, whatever gives the bounds."""
+"""What every branch and bound keeps: its open nodes, the best schedule, and the bound so far."""
 
 import heapq
 import itertools
-from collections.abc import Callable, Iterable
-from typing import TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from controllers.optimiser.decomposition import Deadline
 from controllers.optimiser.levers import Kind
-from controllers.optimiser.problem import Problem
+from controllers.optimiser.proof.effort import Effort, lowered, report
 from controllers.optimiser.schedule import Schedule, realise
 from scenarios.arrays import Bools, Floats
 
 _Node = TypeVar("_Node")
 
-_WORK = 3_000_000
-"""Without a time limit, a proof ends once cone programs with this many nodes in all have been solved."""
-_BRIEF_WORK = 8_000
 _PRECISION = 2e-6
+_REMEMBERED = 50
 
 
-def lowered(objective: float, gap: float) -> float:
-    """The bound that proves `gap`. Prices can make an objective negative."""
-    return objective * (1 - gap if objective > 0 else 1 + gap)
+class Frontier(Generic[_Node]):
+    """The open nodes, least bound first, and the least bound of all that has been ruled out."""
+
+    def __init__(self) -> None:
+        self._heap: list[tuple[float, int, _Node]] = []
+        self._order = itertools.count()
+        self._floor = np.inf
+
+    @property
+    def bound(self) -> float:
+        return min(self._floor, self._heap[0][0] if self._heap else np.inf)
+
+    def is_open_below(self, cutoff: float) -> bool:
+        return bool(self._heap) and self._heap[0][0] < cutoff
+
+    def push(self, bound: float, node: _Node) -> None:
+        heapq.heappush(self._heap, (bound, next(self._order), node))
+
+    def pop(self) -> _Node:
+        return heapq.heappop(self._heap)[2]
+
+    def rule_out(self, bound: float) -> None:
+        self._floor = min(self._floor, bound)
 
 
-def relative_gap(objective: float, bound: float) -> float:
-    """As a share of the objective's size. An objective of zero has none, so its gap is all or nothing."""
-    return (objective - bound) / abs(objective) if objective else float(bound < -1e-9)
+class _Attempt(NamedTuple):
+    states: bytes
+    usable: bytes
 
 
 class Proof:
-    """The best schedule so far, and the least bound of everything that has been ruled out."""
+    """The best schedule and the best bound so far, with the `gap` between them that is to be proved."""
 
-    def __init__(
-        self, problem: Problem, best: Schedule, gap: float, deadline: Deadline, brief: bool = False
-    ) -> None:
-        self.problem, self.best, self.gap, self.deadline = problem, best, max(gap, _PRECISION), deadline
-        self.floor = np.inf
+    def __init__(self, best: Schedule, gap: float, effort: Effort) -> None:
+        self.problem, self.best, self.gap, self.effort = best.problem, best, max(gap, _PRECISION), effort
+        self.bound = -np.inf
+        """As it was proved: it may pass the objective by the solvers' tolerances."""
         self._provable = np.inf
-        self._work = 0.0
-        self._most_work = _BRIEF_WORK if brief else _WORK if np.isinf(deadline.seconds) else np.inf
-        self._tried: dict[bytes, Schedule] = {}
+        self._tried: dict[_Attempt, Schedule] = {}
         self._note(best)
+
+    @property
+    def objective(self) -> float:
+        return self.best.objective if self.best.feasible else np.inf
 
     @property
     def cutoff(self) -> float:
         """Nothing at or above this needs to be looked at."""
-        return min(lowered(self.best.objective, self.gap), lowered(self._provable, self.gap / 10)) + 1e-12
+        return min(lowered(self.objective, self.gap), lowered(self._provable, self.gap / 10)) + 1e-12
 
     @property
-    def exhausted(self) -> bool:
-        return self._work > self._most_work or self.deadline.left <= 0
+    def finished(self) -> bool:
+        return self.bound >= self.cutoff or self.effort.exhausted
 
-    def spend(self, nodes: int) -> None:
-        self._work += nodes + 500  # setting a program up costs about as much as 500 nodes
-
-    def rule_out(self, bound: float) -> None:
-        self.floor = min(self.floor, bound)
+    def raise_bound(self, bound: float) -> None:
+        self.bound = max(self.bound, bound)
+        report(self.objective, self.bound)
 
     def attempt(self, states: Bools, upper: Floats) -> Schedule:
-        key = states.tobytes() + (upper > 0).tobytes()
+        """Dispatch a sequence, which becomes the best if it is."""
+        key = _Attempt(states.tobytes(), (upper > 0).tobytes())
         if key not in self._tried:
-            if len(self._tried) > 50:
+            if len(self._tried) > _REMEMBERED:
                 del self._tried[next(iter(self._tried))]
             self._tried[key] = realise(self.problem, states, upper)
-            self.spend(int(self.problem.live.sum()))
+            self.effort.spend(int(self.problem.live.sum()))
             self._note(self._tried[key])
         return self._tried[key]
 
@@ -77,23 +93,17 @@ class Proof:
         if (found := schedule.dispatch) and found.relinearised and not found.both_ways.any():
             self._provable = min(self._provable, schedule.bound)
 
-    def run(
-        self, root: _Node, bound: float, expand: Callable[[_Node, float], Iterable[tuple[float, _Node]]]
-    ) -> float:
-        """Returns the lower bound. `expand` gives a node's children, and rules out whatever it drops."""
-        order = itertools.count()
-        heap = [(bound, next(order), root)]
-        while heap and heap[0][0] < self.cutoff and not self.exhausted:
-            bound, _, node = heapq.heappop(heap)
-            for child_bound, child in expand(node, bound):
-                heapq.heappush(heap, (child_bound, next(order), child))
-        return min(self.floor, heap[0][0] if heap else np.inf, self.best.objective)
 
+def one_way_each(upper: Floats, schedule: Schedule) -> list[Floats]:
+    """Two sets of lever limits: the battery that most did both may only charge, or only discharge.
 
-def one_way_each(problem: Problem, upper: Floats, both_ways: Floats) -> list[Floats]:
-    """Two sets of lever limits: the battery that most does both may only charge, or only discharge."""
+    None if the schedule's relaxation had no battery do both.
+    """
+    if not (schedule.dispatch and schedule.dispatch.both_ways.any()):
+        return []
+    both_ways = schedule.dispatch.both_ways
     period, battery = np.unravel_index(np.argmax(both_ways), both_ways.shape)
     halves = [upper.copy(), upper.copy()]
     for half, kind in zip(halves, (Kind.CHARGE, Kind.DISCHARGE), strict=True):
-        half[period, problem.levers.of(kind)[battery]] = 0
+        half[period, schedule.problem.levers.of(kind)[battery]] = 0
     return halves

@@ -5,12 +5,14 @@ the cutoff are struck off for good, and cone solves are spent on the cells of th
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from controllers.optimiser.dispatch import cell_bounds
-from controllers.optimiser.proof.branching import Proof, one_way_each
+from controllers.optimiser.proof.branching import Frontier, Proof, one_way_each
 from controllers.optimiser.proof.mixture import Mixture, best_mixture
+from controllers.optimiser.schedule import Schedule
 from controllers.optimiser.search.pricing import Pricer
 from controllers.optimiser.search.table import Table
 from scenarios.arrays import Bools, Floats, Ints
@@ -21,7 +23,7 @@ _MIXED_PER_PERIOD = 4
 _FEW_LEFT = 700
 
 
-@dataclass
+@dataclass(frozen=True)
 class _Node:
     table: Table
     alive: Bools
@@ -29,79 +31,74 @@ class _Node:
     pricer: Pricer
     mixed: Bools
     """The states and periods that the last mixture used."""
-    bound: float = -np.inf
-
-    def keep(self, alive: Bools) -> Ints | slice:
-        """Strike off the rest, and shrink the table once little is left. Returns the states kept."""
-        self.alive, kept = alive, np.flatnonzero(alive.any(axis=1))
-        if alive.sum(axis=0).max() > _FEW_LEFT or 2 * len(kept) > len(alive):
-            return slice(None)
-        self.table = Table(self.table.problem, self.table.candidates.take(kept))
-        self.alive, self.mixed = alive[kept], self.mixed[kept]
-        return kept
+    bound: float
 
 
-def prove_by_prices(proof: Proof, table: Table, bound: float) -> float:
-    def expand(node: _Node, bound: float) -> list[tuple[float, _Node]]:
-        node.bound = bound
-        return [(node.bound, child) for child in _expand(proof, node)]
+class _Tightened(NamedTuple):
+    node: _Node
+    through: Floats
+    """State x period: a bound on the paths through each."""
+    path: Ints
+    """The cheapest."""
 
-    incumbent = table.sequencer.nearest(proof.best.states)
-    return proof.run(
-        _Node(table, table.allowed, proof.best.pricer(), table.on_path(incumbent)), bound, expand
-    )
+    def shrunk(self) -> "_Tightened":
+        """On a table of the states that are left, once they are few."""
+        node, kept = self.node, np.flatnonzero(self.node.alive.any(axis=1))
+        if node.alive.sum(axis=0).max() > _FEW_LEFT or 2 * len(kept) > len(node.alive):
+            return self
+        table = Table(node.table.problem, node.table.candidates.take(kept))
+        node = replace(node, table=table, alive=node.alive[kept], mixed=node.mixed[kept])
+        return _Tightened(node, self.through[kept], np.searchsorted(kept, self.path))
 
 
-def _expand(proof: Proof, node: _Node) -> list[_Node]:
+def prove_by_prices(proof: Proof, table: Table) -> None:
+    incumbent = table.on_path(table.sequencer.nearest(proof.best.states))
+    frontier = Frontier[_Node]()
+    frontier.push(proof.bound, _Node(table, table.allowed, proof.best.pricer(), incumbent, proof.bound))
+    while frontier.is_open_below(proof.cutoff) and not proof.finished:
+        for child in _expand(proof, frontier, frontier.pop()):
+            frontier.push(child.bound, child)
+        proof.raise_bound(frontier.bound)
+
+
+def _expand(proof: Proof, frontier: Frontier[_Node], node: _Node) -> list[_Node]:
+    """Tighten and reprice for as long as that pays, and then branch."""
     problem, upper, mixture = proof.problem, node.pricer.upper, None
     while True:
         before = node.bound
-        if (tightened := _tighten(proof, node)) is None:
-            return []
-        through, path = tightened
-        states, chosen = node.table.candidates.states, node.table.on_path(path)
-        if proof.exhausted:
+        node, through, path = _tighten(proof, frontier, node)
+        if node.bound >= proof.cutoff or proof.effort.exhausted:
             return [node]
+        states, chosen = node.table.candidates.states, node.table.on_path(path)
         if not problem.switching.keeps_budget(problem.circuit, states[path]):
-            return _split(node, chosen, None)
+            return _split_on_path(node, chosen)
         schedule = proof.attempt(states[path], upper)
         if node.bound >= proof.cutoff:
             return [node]
         if (node.alive.sum(axis=0) == 1).all():
-            node.bound = max(node.bound, schedule.bound)
-            if schedule.dispatch and schedule.dispatch.both_ways.any():
-                halves = one_way_each(problem, upper, schedule.dispatch.both_ways)
-                return [replace(node, pricer=schedule.pricer(half)) for half in halves]
-            proof.rule_out(node.bound)
-            return []
+            node = replace(node, bound=max(node.bound, schedule.bound))
+            if not (children := _split_on_battery(node, upper, schedule)):
+                frontier.rule_out(node.bound)
+            return children
         if not problem.levers.spans_periods.any():
-            return _split(node, chosen, None)
+            return _split_on_path(node, chosen)
 
         stalled = mixture is not None and node.bound - before < 0.02 * (proof.cutoff - node.bound)
         previous = mixture.objective if mixture else np.inf
         pairs = node.alive & (node.mixed | chosen | _cheapest(through))
-        if (mixture := best_mixture(node.table, pairs, upper, proof.deadline.left)) is None:
-            return _split(node, chosen, None)
-        proof.spend(mixture.size)
-        node.mixed, node.pricer = (mixture.share > 1e-4) | (node.mixed & pairs), mixture.pricer
+        if (mixture := best_mixture(node.table, pairs, upper, proof.effort.deadline.left)) is None:
+            return _split_on_path(node, chosen)
+        proof.effort.spend(mixture.size)
+        node = replace(node, mixed=mixture.used | (node.mixed & pairs), pricer=mixture.pricer)
         rounded = states[mixture.share.argmax(axis=0)]
         if problem.switching.keeps_budget(problem.circuit, rounded):
             schedule = proof.attempt(rounded, upper)
         # No prices lift the bound above the cost of a mixture, so below the cutoff only branching helps.
-        hopeless = (
-            mixture.objective < proof.cutoff
-            and mixture.objective - node.bound < proof.cutoff - mixture.objective
-        )
+        hopeless = mixture.objective < min(proof.cutoff, (proof.cutoff + node.bound) / 2)
         if hopeless or (stalled and mixture.objective > previous - 1e-6 * abs(previous)):
-            node.mixed = mixture.share > 1e-4
-            if (
-                mixture.share.max(axis=0).min() > 0.999
-                and schedule.dispatch
-                and schedule.dispatch.both_ways.any()
-            ):
-                halves = one_way_each(problem, upper, schedule.dispatch.both_ways)
-                return [replace(node, pricer=schedule.pricer(half)) for half in halves]
-            return _split(node, chosen, mixture)
+            node = replace(node, mixed=mixture.used)
+            on_battery = _split_on_battery(node, upper, schedule) if mixture.is_one_sequence else []
+            return on_battery or _split_on_link(node, mixture) or _split_on_path(node, chosen)
 
 
 def _cheapest(through: Floats) -> Bools:
@@ -111,26 +108,35 @@ def _cheapest(through: Floats) -> Bools:
     return pairs
 
 
-def _split(node: _Node, chosen: Bools, mixture: Mixture | None) -> list[_Node]:
-    """Branch on the link and period that the mixture leaves most in doubt, or else on the chosen path."""
-    states, halves = node.table.candidates.states, [node.alive.copy(), node.alive.copy()]
-    closed = mixture.share.T @ states if mixture else np.zeros((1, 1))
+def _split_on_battery(node: _Node, upper: Floats, schedule: Schedule) -> list[_Node]:
+    return [replace(node, pricer=schedule.pricer(half)) for half in one_way_each(upper, schedule)]
+
+
+def _split_on_link(node: _Node, mixture: Mixture) -> list[_Node]:
+    """On the link and period that the mixture leaves most in doubt, if any."""
+    states = node.table.candidates.states
+    closed = mixture.share.T @ states
     doubt = np.minimum(closed, 1 - closed)
-    if doubt.max() > 1e-3:
-        period, link = (int(index) for index in np.unravel_index(np.argmax(doubt), doubt.shape))
-        side = states[:, link]
-    elif (choices := node.alive.sum(axis=0)).max() > 1:
-        period = int(np.argmax(choices))
-        side = chosen[:, period]
-    else:
-        return []  # one sequence is left, and it is over the budget
+    period, link = np.unravel_index(np.argmax(doubt), doubt.shape)
+    return _halves(node, int(period), states[:, link]) if doubt.max() > 1e-3 else []
+
+
+def _split_on_path(node: _Node, chosen: Bools) -> list[_Node]:
+    """On the chosen state of the period with most choice. With no choice, the path is over the budget."""
+    choices = node.alive.sum(axis=0)
+    period = int(np.argmax(choices))
+    return _halves(node, period, chosen[:, period]) if choices.max() > 1 else []
+
+
+def _halves(node: _Node, period: int, side: Bools) -> list[_Node]:
+    halves = [node.alive.copy(), node.alive.copy()]
     halves[0][:, period] &= side
     halves[1][:, period] &= ~side
     return [replace(node, alive=half) for half in halves if half[:, period].any()]
 
 
-def _tighten(proof: Proof, node: _Node) -> tuple[Floats, Ints] | None:
-    """Bound the node at its prices. Returns the through costs and the cheapest path; None if it is closed."""
+def _tighten(proof: Proof, frontier: Frontier[_Node], node: _Node) -> _Tightened:
+    """Bound the node at its prices, and strike off what is too dear."""
     problem, table, pricer = proof.problem, node.table, node.pricer
     cells = table.price(pricer, node.alive, bound=True).bound
     exact = np.zeros(cells.shape, dtype=bool)
@@ -138,30 +144,36 @@ def _tighten(proof: Proof, node: _Node) -> tuple[Floats, Ints] | None:
     while True:
         through, path, value = table.sequencer.through(table.states(cells, table.balance_bound, node.alive))
         through += offset
-        gained, node.bound = value + offset - node.bound, max(node.bound, value + offset)
-        if node.bound >= proof.cutoff:
-            proof.rule_out(node.bound)
-            return None
+        gained, bound = value + offset - node.bound, max(node.bound, value + offset)
+        proof.raise_bound(min(frontier.bound, bound))
+        if bound >= proof.cutoff:
+            return _Tightened(replace(node, bound=bound), through, path)
         alive = (through < proof.cutoff) | table.on_path(path)
-        proof.rule_out(max(node.bound, through[~alive].min(initial=np.inf)))
-        node.alive, rounds = alive, rounds + 1
+        frontier.rule_out(max(bound, through[~alive].min(initial=np.inf)))
+        node, rounds = replace(node, alive=alive, bound=bound), rounds + 1
         pending = table.cells_of(table.on_path(path)) & ~exact
         repricing_pays = (
-            problem.levers.spans_periods.any() and rounds > 2 and gained < 0.1 * (proof.cutoff - node.bound)
+            problem.levers.spans_periods.any() and rounds > 2 and gained < 0.1 * (proof.cutoff - bound)
         )
-        if not pending.any() or repricing_pays or proof.exhausted:
-            kept = node.keep(alive)
-            return through[kept], np.searchsorted(np.arange(len(alive))[kept], path)
+        if not pending.any() or repricing_pays or proof.effort.exhausted:
+            return _Tightened(node, through, path).shrunk()
 
-        urgency = np.full(cells.shape, np.inf)
-        state, period = np.nonzero(alive)
-        np.minimum.at(urgency, (table.candidates.area_of[state], period[:, None]), through[alive][:, None])
-        urgency[exact], urgency[pending] = np.inf, -np.inf
-        order = np.argsort(urgency, axis=None)[: np.count_nonzero(urgency < np.inf)]
-        area, period = np.unravel_index(order, cells.shape)
-        sizes = table.candidates.areas.sizes[area]
-        count = max(int(pending.sum()), int(np.searchsorted(np.cumsum(sizes), _SOLVES_AT_ONCE)))
-        for at in table.in_batches(area[:count], period[:count]):
-            solved = cell_bounds(table.cells(*at), pricer.prices, pricer.upper)
-            cells[at], exact[at] = np.maximum(cells[at], solved), True
-        proof.spend(int(sizes[:count].sum()))
+        area, period = _most_urgent(node, through, pending, exact)
+        for at in table.in_batches(area, period):
+            if proof.effort.deadline.left > 0:
+                solved = cell_bounds(table.cells(*at), pricer.prices, pricer.upper)
+                cells[at], exact[at] = np.maximum(cells[at], solved), True
+        proof.effort.spend(int(table.candidates.areas.sizes[area].sum()))
+
+
+def _most_urgent(node: _Node, through: Floats, pending: Bools, exact: Bools) -> tuple[Ints, Ints]:
+    """The areas and periods to solve next: all that are pending, and those on the cheapest paths."""
+    candidates, urgency = node.table.candidates, np.full(exact.shape, np.inf)
+    state, period = np.nonzero(node.alive)
+    np.minimum.at(urgency, (candidates.area_of[state], period[:, None]), through[node.alive][:, None])
+    urgency[exact], urgency[pending] = np.inf, -np.inf
+    order = np.argsort(urgency, axis=None)[: np.count_nonzero(urgency < np.inf)]
+    area, period = np.unravel_index(order, exact.shape)
+    affordable = np.searchsorted(np.cumsum(candidates.areas.sizes[area]), _SOLVES_AT_ONCE)
+    count = max(int(pending.sum()), int(affordable))
+    return area[:count], period[:count]

@@ -23,6 +23,14 @@ class Mixture:
     objective: float
     size: int
 
+    @property
+    def used(self) -> Bools:
+        return self.share > 1e-4
+
+    @property
+    def is_one_sequence(self) -> bool:
+        return bool(self.share.max(axis=0).min() > 0.999)
+
 
 def best_mixture(table: Table, pairs: Bools, upper: Floats, seconds: float) -> Mixture | None:
     problem, candidates = table.problem, table.candidates

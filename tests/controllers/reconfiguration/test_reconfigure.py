@@ -54,7 +54,7 @@ def test_listing_and_annealing_both_meet_brute_force(seed, listed, monkeypatch):
     assert (result.status == "infeasible") == (scores.excess.min() > 0)
     if result.status != "infeasible":
         assert result.loss_kw == pytest.approx(scores.rank.min())
-        assert least_loss.relaxation_bound_kw(snapshot) <= scores.rank.min() * (1 + 1e-6)
+        assert result.status == "optimal"
 
 
 def test_a_binding_limit_costs_loss_and_an_impossible_one_is_named():

@@ -1,0 +1,97 @@
+"""No bound lies above the truth. Each proof starts from a poor schedule: a good one would hide a fault."""
+
+import itertools
+from functools import cache
+
+import numpy as np
+import pytest
+
+from controllers.optimiser.proof import hull_tree
+from controllers.optimiser.proof.branching import Frontier
+from controllers.optimiser.proof.by_hull import meshed_bound, prove_by_hull
+from controllers.optimiser.proof.effort import lowered, relative_gap, watching
+from controllers.optimiser.proof.hull import regions_of
+from controllers.optimiser.proof.lagrangian import prove_by_prices
+from controllers.optimiser.proof.periods import DayPrices, prove_by_periods
+from controllers.optimiser.schedule import realise
+from controllers.optimiser.search.catalogue import Catalogue
+from controllers.optimiser.search.table import Table
+from tests.controllers.optimiser.proof.cases import awkward_day, proof_from
+from tests.problems import radial_states
+
+SNAPSHOTS, DAYS = [(seed, 1) for seed in range(12)], [(seed, 2) for seed in (0, 3, 5, 6, 11)]
+
+
+@cache
+def ranked(seed, periods):
+    """Every schedule that holds the limits and the budget, the cheapest first."""
+    problem = awkward_day(seed, periods, **({"buses": 7} if periods == 1 else {"buses": 5, "ties": 1}))
+    sequences = map(np.array, itertools.product(radial_states(problem.circuit), repeat=periods))
+    schedules = (realise(problem, s) for s in sequences if problem.switching.keeps_budget(problem.circuit, s))
+    return sorted((each for each in schedules if each.feasible), key=lambda each: each.objective)
+
+
+def by_listing(proof):
+    problem = proof.problem
+    prove_by_prices(proof, Table(problem, Catalogue(problem.circuit).every_state(problem.switching.fixed)))
+
+
+def at_most(bound, truth):
+    return bound <= truth + 2e-5 * abs(truth)
+
+
+@pytest.mark.parametrize("prove", [prove_by_hull, by_listing])
+@pytest.mark.parametrize("case", SNAPSHOTS + DAYS)
+def test_a_proof_finds_the_optimum_and_never_passes_it(case, prove, monkeypatch):
+    monkeypatch.setattr(hull_tree, "_WORTH_REDUCING", 0)
+    schedules = ranked(*case)
+    truth, proof = schedules[0], proof_from(schedules[len(schedules) // 2])
+    prove(proof)
+    assert at_most(proof.bound, truth.objective)
+    assert at_most(meshed_bound(truth.problem), truth.objective)
+    assert proof.bound >= lowered(min(each.bound for each in schedules), 2e-4)
+    if not any(each.dispatch and each.dispatch.relinearised for each in schedules):
+        assert proof.objective == pytest.approx(truth.objective, rel=1.2e-4)
+
+
+def test_the_cases_shed_curtail_at_the_voltage_limit_and_use_storage():
+    best = [ranked(*case)[0] for case in SNAPSHOTS + DAYS]
+    assert any(each.costs["shedding"] > 1 for each in best)
+    assert any(each.costs["curtailment"] > 1 and each.outcome.vm_pu.max() > 1.0399 for each in best)
+    assert any(each.costs["storage"] > 0.1 for each in best)
+    assert any(each.costs.get("balance", 0) > 0.1 for each in best)
+
+
+@pytest.mark.parametrize("case", DAYS)
+def test_the_periods_bound_the_day_at_any_prices(case):
+    schedules, rng = ranked(*case), np.random.default_rng(case)
+    own, proof = DayPrices.of(schedules[0]), proof_from(schedules[-1])
+    free = proof.problem.switching.fixed < 0
+    prices = DayPrices(own.levers, own.closed + free * rng.normal(0, 1, free.shape))
+    prove_by_periods(proof, regions_of(proof.problem), prices)
+    assert -np.inf < proof.bound
+    assert at_most(proof.bound, schedules[0].objective)
+
+
+def test_a_proof_stops_on_work_done_and_tells_a_rising_bound():
+    start, told = ranked(1, 1)[-1], []
+    brief, again, full = proof_from(start, work=600), proof_from(start, work=600), proof_from(start)
+    prove_by_hull(brief), prove_by_hull(again)
+    with watching(told.append):
+        prove_by_hull(full)
+    assert -np.inf < brief.bound == again.bound < full.bound
+    assert [each.bound for each in told] == pytest.approx(sorted(each.bound for each in told))
+    assert told[-1] == pytest.approx((full.objective, full.bound))
+
+
+@pytest.mark.parametrize("objective", [200.0, -200.0])
+def test_a_gap_is_a_share_of_the_objectives_size(objective):
+    assert lowered(objective, 0.01) == pytest.approx(objective - 2)
+    assert relative_gap(objective, objective - 2) == pytest.approx(0.01)
+
+
+def test_what_was_ruled_out_still_limits_the_bound():
+    frontier = Frontier()
+    frontier.push(5, "dear"), frontier.push(2, "cheap"), frontier.rule_out(4)
+    assert (frontier.bound, frontier.pop(), frontier.bound) == (2, "cheap", 4)
+    assert not frontier.is_open_below(5)

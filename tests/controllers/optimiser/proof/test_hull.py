@@ -1,0 +1,49 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from controllers.optimiser.cone.interior_point import solve_continuous
+from controllers.optimiser.proof.by_hull import day_hull, meshed_bound
+from controllers.optimiser.proof.hull import regions_of
+from controllers.optimiser.proof.ranges import voltage_ceiling
+from controllers.optimiser.proof.reduced_costs import reduced_costs
+from controllers.optimiser.schedule import realise
+from controllers.optimiser.search.states import all_states
+from controllers.reconfiguration.snapshot import Snapshot
+from scenarios.readers.networks import read_network
+from tests.controllers.optimiser.proof.cases import awkward_day, awkward_network
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_hull_is_exact_at_each_state_and_no_reduced_cost_passes_a_state(seed):
+    problem = awkward_day(seed, buses=6, storages=0)
+    (region,), upper = regions_of(problem), problem.levers.upper
+    hull = day_hull(problem, (region,), upper).hull
+    root = solve_continuous(hull.program)
+    (reduced,) = hull.by_region(reduced_costs(hull.program, hull.weight, root.duals, root.bound, np.inf))
+    assert reduced.max() > 1e-3 * root.bound
+    for state in all_states(problem.circuit, problem.switching.fixed[0]):
+        schedule, options = realise(problem, state[None]), region.chains.options_of(state)
+        if schedule.feasible and problem.switching.keeps_budget(problem.circuit, state[None]):
+            assert root.bound + reduced[options].max() <= schedule.objective * (1 + 1e-5)
+            alone = day_hull(problem, (replace(region, allowed=options),), upper).hull
+            bound = solve_continuous(alone.program).bound
+            assert schedule.bound * (1 - 1e-5) <= bound <= schedule.objective * (1 + 1e-5)
+
+
+def test_the_hull_of_the_33_bus_feeder_is_within_5_percent_and_the_meshed_network_is_not():
+    problem = Snapshot(read_network("ieee33"), None).problem
+    hull = day_hull(problem, regions_of(problem), problem.levers.upper).hull
+    assert meshed_bound(problem) < 0.95 * 139.551 < solve_continuous(hull.program).bound < 139.551
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_state_passes_the_voltage_ceiling(seed):
+    network = awkward_network(seed)
+    network = replace(network, generators=tuple(replace(unit, p_mw=3.0) for unit in network.generators))
+    snapshot = Snapshot(network, None)
+    (ceiling,) = voltage_ceiling(snapshot.problem)
+    assert ceiling.min() < ceiling.max() < 1.5**2 or seed % 3
+    for _, outcome in snapshot.outcomes(all_states(snapshot.circuit, snapshot.fixed)):
+        assert (outcome.vm_pu**2 <= ceiling[outcome.cells.forest.node] + 1e-9).all()
