@@ -158,8 +158,13 @@ def solve_with_gurobi(program: Program, start: Floats | None, gap: float, second
                 return Result(None, -np.inf)
             if start is not None:
                 x.Start = np.where(program.binary, start, grb.UNDEFINED)
-            model.Params.MIPGap, model.Params.TimeLimit = gap, max(end - time.perf_counter(), 0)
-            _interruptibly(lambda: model.optimize(listen), model.terminate, news)
+            model.Params.MIPGap = gap
+            for reductions in (1, 0):  # Only without them does it tell infeasible from unbounded.
+                model.Params.DualReductions = reductions
+                model.Params.TimeLimit = max(end - time.perf_counter(), 0)
+                _interruptibly(lambda: model.optimize(listen), model.terminate, news)
+                if model.Status != grb.INF_OR_UNBD:
+                    break
             names = {getattr(grb.Status, name): name for name in dir(grb.Status) if name.isupper()}
             ending, bound = ending_of(names[model.Status], GUROBI_ENDINGS), -np.inf
             if model.IsMIP:

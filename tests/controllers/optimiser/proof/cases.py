@@ -1,5 +1,6 @@
 """Small networks with everything that has defeated a bound somewhere."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -47,6 +48,16 @@ def awkward_day(seed, periods=1, **options):
     costs = Costs(switch_operation=float(rng.choice([0, 1, 10])))
     setup = Setup(network, Limits(vm_min_pu=0.96, vm_max_pu=1.04), costs, control)
     return intact_problem(setup, observe(network, load, np.where(sunny, 2.5, 0.3)))
+
+
+def radial_states(circuit):
+    """By trying every set of as many links as there are zones to feed."""
+    for closed in itertools.combinations(range(circuit.link_count), circuit.zone_count - circuit.head_count):
+        reached, ends = set(circuit.head_zone.tolist()), circuit.link_zones[list(closed)].tolist()
+        for _ in closed:
+            reached.update(*(pair for pair in ends if reached.intersection(pair)))
+        if len(reached) == circuit.zone_count:
+            yield np.isin(np.arange(circuit.link_count), closed)
 
 
 def proof_from(schedule, gap=1e-4, work=None):

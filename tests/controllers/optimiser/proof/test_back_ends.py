@@ -48,7 +48,7 @@ def test_an_infeasible_program_has_an_infinite_bound_and_an_unbounded_one_none(n
         program = Program()
         x, y = program.variables(1, binary=True), program.variables(1)
         program.equal(2.0 * x, 1 + (sign < 0))
-        program.at_most(-y)
+        program.between(y, 0, 1 if sign > 0 else np.inf)
         program.minimise(sign * y)
         assert BACK_ENDS[name](program, None, 0, np.inf).bound == bound
 

@@ -16,8 +16,7 @@ from controllers.optimiser.proof.periods import DayPrices, prove_by_periods
 from controllers.optimiser.schedule import realise
 from controllers.optimiser.search.catalogue import Catalogue
 from controllers.optimiser.search.table import Table
-from tests.controllers.optimiser.proof.cases import awkward_day, proof_from
-from tests.problems import radial_states
+from tests.controllers.optimiser.proof.cases import awkward_day, proof_from, radial_states
 
 SNAPSHOTS, DAYS = [(seed, 1) for seed in range(12)], [(seed, 2) for seed in (0, 3, 5, 6, 11)]
 

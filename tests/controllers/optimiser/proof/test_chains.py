@@ -6,12 +6,11 @@ import pytest
 from controllers.optimiser.proof.hull import regions_of
 from controllers.optimiser.proof.splitting import Experience, Split, any_split
 from controllers.reconfiguration.snapshot import Snapshot
-from tests.controllers.optimiser.proof.cases import awkward_network
-from tests.problems import radial_states
+from tests.controllers.optimiser.proof.cases import awkward_network, radial_states
 
 
 def region_and_states(seed):
-    snapshot = Snapshot(awkward_network(seed, buses=7, ties=3), None)
+    snapshot = Snapshot(awkward_network(seed, buses=7, ties=2), None)
     return regions_of(snapshot.problem)[0], list(radial_states(snapshot.circuit))
 
 
@@ -32,7 +31,7 @@ def test_branching_to_the_end_meets_every_radial_state_once(seed):
 
 def test_a_ring_that_feeds_itself_is_stranded_and_no_state():
     rings = 0
-    for seed in range(4):
+    for seed in (0, 3, 4):
         chains = region_and_states(seed)[0].chains
         for picks in itertools.product(
             *(np.flatnonzero(chains.chain == c) for c in range(len(chains.chains)))

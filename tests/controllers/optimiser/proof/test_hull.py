@@ -22,7 +22,7 @@ def test_the_hull_is_exact_at_each_state_and_no_reduced_cost_passes_a_state(seed
     hull = day_hull(problem, (region,), upper).hull
     root = solve_continuous(hull.program)
     (reduced,) = hull.by_region(reduced_costs(hull.program, hull.weight, root.duals, root.bound, np.inf))
-    assert reduced.max() > 1e-3 * root.bound
+    assert reduced.max() > 0.01
     for state in all_states(problem.circuit, problem.switching.fixed[0]):
         schedule, options = realise(problem, state[None]), region.chains.options_of(state)
         if schedule.feasible and problem.switching.keeps_budget(problem.circuit, state[None]):
