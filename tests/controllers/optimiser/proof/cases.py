@@ -52,11 +52,12 @@ def awkward_day(seed, periods=1, **options):
 
 def radial_states(circuit):
     """By trying every set of as many links as there are zones to feed."""
-    for closed in itertools.combinations(range(circuit.link_count), circuit.zone_count - circuit.head_count):
+    zones = {*circuit.head_zone.tolist(), *circuit.link_zones.ravel().tolist()}
+    for closed in itertools.combinations(range(circuit.link_count), len(zones) - circuit.head_count):
         reached, ends = set(circuit.head_zone.tolist()), circuit.link_zones[list(closed)].tolist()
         for _ in closed:
             reached.update(*(pair for pair in ends if reached.intersection(pair)))
-        if len(reached) == circuit.zone_count:
+        if reached == zones:
             yield np.isin(np.arange(circuit.link_count), closed)
 
 
