@@ -9,7 +9,17 @@ import pandapower as pp
 
 from controllers.contract import Forecast, Observation, Setup
 from controllers.optimiser.schedule import realise
-from scenarios.network.model import Bus, Line, Load, Network, Source
+from scenarios.network.model import (
+    Bus,
+    Generator,
+    Line,
+    Load,
+    Network,
+    Source,
+    Switch,
+    TapChanger,
+    Transformer,
+)
 from scenarios.network.to_pandapower import to_pandapower
 from scenarios.settings.operation import Control, Costs, Limits
 from simulators.grid.meters import first_measurement
@@ -34,6 +44,38 @@ def one_line(r_ohm=0.5, x_ohm=0.5, **devices):
     """A 10 kV line from the source to the bus `end`."""
     buses, line = (Bus("start", 10.0), Bus("end", 10.0)), Line("line", "start", "end", r_ohm, x_ohm)
     return Network("one line", buses, (Source("grid", "start"),), (line,), **devices)
+
+
+def two_levels(side="hv", parallel=False, scale=1.0, **changer):
+    """Tap changers at the infeed and deeper in the tree. `scale` is for the loads, and `changer` for all.
+
+    hv -upper (and twin)- bar - mid -[near]- far -lower- lv - end, and bar -[ring, open]- far
+    """
+    buses = {"hv": 110, "bar": 10, "mid": 10, "far": 10, "lv": 0.4, "end": 0.4}
+    upper = Transformer("upper", "hv", "bar", 8, 110, 10, 10, 0.6, pfe_kw=8, i0_percent=0.3)
+    units = (
+        upper,
+        *([replace(upper, name="twin")] * parallel),
+        Transformer("lower", "far", "lv", 1, 10, 0.4, 6, 1, 1, 0.2),
+    )
+    return Network(
+        "two levels",
+        tuple(Bus(*pair) for pair in buses.items()),
+        (Source("grid", "hv"),),
+        (
+            Line("trunk", "bar", "mid", 1.2, 1.0),
+            Line("spur", "mid", "far", 1.5, 1.0),
+            Line("ring", "bar", "far", 5.0, 3.0),
+            Line("street", "lv", "end", 0.012, 0.005),
+        ),
+        units,
+        (Switch("near", "spur", True, 2), Switch("ring", "ring", False, 2)),
+        tuple(
+            Load(bus, bus, scale * p, scale * p / 3) for bus, p in (("mid", 1.5), ("far", 0.8), ("end", 0.3))
+        ),
+        (Generator("pv", "far", 5.0),),
+        tap_changers=tuple(TapChanger(unit.name, 1.5, -4, 4, side=side, **changer) for unit in units),
+    )
 
 
 def random_day(seed, periods=2, buses=7, ties=2, **options):

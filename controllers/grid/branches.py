@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from scenarios.network.model import Branch, Line, Network, Transformer
 
@@ -19,6 +19,11 @@ class Pi(NamedTuple):
     gain: float = 1.0
     i_from: float = math.inf
     i_to: float = math.inf
+
+    def tapped(self, hv: Any, lv: Any) -> "Pi":
+        """A transformer's, with the ratios of its windings times these. Arrays give a section of arrays."""
+        y_from, y_to, gain = self.y_from / lv**2, self.y_to / lv**2, self.gain * (lv / hv) ** 2
+        return Pi(self.z * lv**2, y_from, y_to, gain, self.i_from * hv / lv, self.i_to + 0 * lv)
 
     def hanging(self, from_closed: bool, to_closed: bool) -> tuple[complex, complex]:
         """The admittance that each end's bus sees while no power passes through."""
@@ -66,8 +71,7 @@ def in_parallel(sections: Sequence[Pi], reversed_: Sequence[bool]) -> Pi:
     y_from = y_to = -sum(series)
     for section, turned in zip(sections, reversed_, strict=True):
         own = ((1 / section.z + section.y_from) * section.gain, 1 / section.z + section.y_to)
-        y_from += own[turned] / gain
-        y_to += own[not turned]
+        y_from, y_to = y_from + own[turned] / gain, y_to + own[not turned]
     return Pi(1 / sum(series), y_from, y_to, gain)
 
 
@@ -80,4 +84,4 @@ def current_shares(sections: Sequence[Pi]) -> list[float]:
 
 
 def _series(sections: Sequence[Pi]) -> list[complex]:
-    return [math.sqrt(section.gain / sections[0].gain) / section.z for section in sections]
+    return [(section.gain / sections[0].gain) ** 0.5 / section.z for section in sections]

@@ -6,7 +6,7 @@ the source's fixed voltage: it is the infeed's transformer, or an ideal wire if 
 
 import copy
 from collections.abc import Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -20,6 +20,25 @@ from scenarios.settings.operation import Limits
 class _AtBus(Protocol):
     @property
     def bus(self) -> str: ...
+
+
+class Sections(NamedTuple):
+    """The pi sections of some edges, with their limits, as `Circuit` describes them."""
+
+    z: Complexes
+    y_from: Complexes
+    y_to: Complexes
+    gain: Floats
+    l_max_from: Floats
+    l_max_to: Floats
+    l_max: Floats
+
+    def take(self, index: Ints) -> "Sections":
+        return Sections._make(column.take(index) for column in self)
+
+    def put(self, index: Ints, others: "Sections") -> None:
+        for column, values in zip(self, others, strict=True):
+            column[index] = values
 
 
 class Circuit:
@@ -102,13 +121,36 @@ class Circuit:
         i_from, i_to = current.T
         self.l_max_from: Floats = i_from**2
         self.l_max_to: Floats = i_to**2
-        peak = envelope.vm_max_pu.max()
-        self.l_max: Floats = np.minimum(i_from + abs(self.y_from) * peak, i_to + abs(self.y_to) * peak) ** 2
+        self.l_max: Floats = self._series_limit(i_from, i_to, self.y_from, self.y_to)
         """What the limits at the two ends imply for the squared current in the series impedance."""
 
         source = [infeed.source for infeed in top.infeeds]
         self.head_min: Floats = envelope.exchange_min[source]
         self.head_max: Floats = envelope.exchange_max[source]
+
+    def _series_limit(self, i_from: Floats, i_to: Floats, y_from: Complexes, y_to: Complexes) -> Floats:
+        peak = self.envelope.vm_max_pu.max()
+        return np.asarray(np.minimum(i_from + abs(y_from) * peak, i_to + abs(y_to) * peak) ** 2)
+
+    @property
+    def sections(self) -> Sections:
+        """Of every edge, with the taps as listed."""
+        return Sections(self.z, self.y_from, self.y_to, self.gain, self.l_max_from, self.l_max_to, self.l_max)
+
+    def tapped(self, edge: int, hv: Floats, lv: Floats) -> Sections:
+        """The edge with its members' winding ratios multiplied by `hv` and `lv` (member x case)."""
+        group, starts = self.members[edge], self.topology.ends[:, 0]
+        members = [self._sections[b].tapped(*ratios) for b, *ratios in zip(group, hv, lv, strict=True)]
+        joint = in_parallel(members, [bool(starts[b] != starts[group[0]]) for b in group])
+        allowed = [
+            np.array([member.i_from, member.i_to]) / share * self.envelope.loading_percent[branch] / 100
+            for branch, member, share in zip(group, members, current_shares(members), strict=True)
+        ]
+        i_from, i_to = np.min(allowed, axis=0)
+        z, y_from, y_to, gain = map(np.asarray, joint[:4])
+        return Sections(
+            z, y_from, y_to, gain, i_from**2, i_to**2, self._series_limit(i_from, i_to, y_from, y_to)
+        )
 
     def _set_shunts(self) -> None:
         top = self.topology

@@ -6,7 +6,7 @@ sums over subtrees and along paths are cumulative sums. Voltages, impedances and
 the source, which removes transformer ratios from the equations.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache
 from typing import Any, TypeVar
 
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import depth_first_order
 
-from controllers.grid.circuit import Circuit
+from controllers.grid.circuit import Circuit, Sections
 from scenarios.arrays import Bools, Complexes, Floats, Ints
 from scenarios.network.topology import components
 
@@ -51,7 +51,7 @@ class Forest:
     node: Ints
     edge: Ints
     parent: Ints
-    """Meaningless at roots."""
+    """A root is its own."""
     end: Ints
     """One past the last position of the subtree."""
     z: Complexes
@@ -60,6 +60,19 @@ class Forest:
     """A node's v is its referred v times this."""
     edge_scale: Floats
     """The same inside the edge; its squared current is the referred one divided by this."""
+    tapped: Sections | None = None
+    """Those of the edges, not referred, if some taps are not as listed."""
+
+    def sections(self, circuit: Circuit) -> Sections:
+        return circuit.sections.take(self.edge) if self.tapped is None else self.tapped
+
+    def head_s(self, circuit: Circuit) -> Complexes:
+        """For each tree: what its head's shunt takes directly from the source."""
+        if self.tapped is None:
+            return circuit.head_s[self.head]
+        return (self.tapped.y_from[self.root] * self.tapped.gain[self.root]).conj() * circuit.head_v[
+            self.head
+        ]
 
     @cached_property
     def root(self) -> Ints:
@@ -92,10 +105,10 @@ class Forest:
         """A forest of the given trees, which may repeat."""
         index, tree = ranges(self.root[trees], self.sizes[trees])
         shift = np.arange(len(index)) - index
-        taken = {item.name: getattr(self, item.name).take(index) for item in fields(self)[2:]}
+        taken = {item.name: getattr(self, item.name).take(index) for item in fields(self)[2:-1]}
         taken["parent"] += shift
         taken["end"] += shift
-        return Forest(self.head[trees], tree, **taken)
+        return Forest(self.head[trees], tree, **taken, tapped=self.tapped and self.tapped.take(index))
 
 
 def grow(circuit: Circuit, head: Ints, area: Ints, link: Ints) -> Forest:
@@ -154,10 +167,28 @@ def _referred(circuit: Circuit, head: Ints, tree: Ints, node: Ints, edge: Ints, 
     own_end = forward[links].astype(np.intp)
     plain.y[links] += circuit.link_y[edge[links], own_end]
     np.add.at(plain.y, parent[links], circuit.link_y[edge[links], 1 - own_end])
-    log_gain = np.log(circuit.gain)[edge]
+    return _scaled(plain, forward, circuit.gain[edge])
+
+
+def _scaled(plain: Forest, forward: Bools, gain: Floats) -> Forest:
+    log_gain = np.log(gain)
     scale = np.exp(plain.path_sum(np.where(forward, log_gain, -log_gain)))
-    inside = np.where(forward, scale, scale * circuit.gain[edge])
-    return Forest(head, tree, node, edge, parent, plain.end, plain.z / inside, plain.y * scale, scale, inside)
+    inside = np.where(forward, scale, scale * gain)
+    return replace(plain, z=plain.z / inside, y=plain.y * scale, scale=scale, edge_scale=inside)
+
+
+def with_sections(circuit: Circuit, forest: Forest, changed: Ints, sections: Sections) -> Forest:
+    """The same trees made of `sections`, which differ from theirs only at the positions `changed`."""
+    old = (
+        circuit.sections.take(forest.edge[changed]) if forest.tapped is None else forest.tapped.take(changed)
+    )
+    new, y = sections.take(changed), forest.y / forest.scale
+    forward = circuit.ends[forest.edge, 1] == forest.node
+    at_from, at_to = new.y_from * new.gain - old.y_from * old.gain, new.y_to - old.y_to
+    y[changed] += np.where(forward[changed], at_to, at_from)
+    below_root = forest.parent[changed] != changed
+    np.add.at(y, forest.parent[changed], np.where(forward[changed], at_from, at_to) * below_root)
+    return _scaled(replace(forest, z=sections.z, y=y, tapped=sections), forward, sections.gain)
 
 
 def feeding_head(circuit: Circuit, link_closed: Bools) -> Ints:

@@ -13,7 +13,11 @@ import numpy as np
 
 from controllers.grid.circuit import Circuit
 from controllers.grid.forest import Forest
+from controllers.grid.holding import Holders, Holding
 from scenarios.arrays import Bools, Complexes, Floats
+
+FULL = 200
+"""Iterations that suffice for any flow that converges."""
 
 _COLLAPSED_V = 0.04
 _TOLERANCE_V = 1e-10
@@ -29,41 +33,63 @@ class Flow:
     v_parent: Floats
     converged: Bools
     """For each tree."""
+    held_q: Floats
+    """For each of the holders."""
 
 
 def squared(values: Complexes) -> Floats:
     return values.real**2 + values.imag**2
 
 
-def sweep(circuit: Circuit, forest: Forest, demand: Complexes, iterations: int = 200) -> Flow:
+def sweep(
+    circuit: Circuit,
+    forest: Forest,
+    demand: Complexes,
+    iterations: int = FULL,
+    holders: Holders | None = None,
+) -> Flow:
     """Solve for the net `demand` at each position. Each iteration gains about one digit."""
     z, z_squared, shunt = forest.z, squared(forest.z), forest.y.conj() if forest.y.any() else None
     r2, x2 = 2 * z.real, 2 * z.imag
     source = circuit.head_v[forest.head][forest.tree]
     # All trees share the cumulative sums, so one that collapses must stay finite and small.
     ceiling = (10 * forest.tree_sum(abs(demand.real) + abs(demand.imag)).max() + abs(forest.y).sum()) ** 2
-    v, current = source, np.zeros(len(z))
+    v, current, held_q = source, np.zeros(len(z)), np.zeros(0)
+    if holding := holders and len(holders.position) and Holding.of(forest, holders):
+        held_q, ceiling = np.zeros(len(holding.target)), 100 * ceiling + 1e4
     for iteration in range(iterations):
         taken = demand + z * current
+        if holding:
+            taken += 0 if shunt is None else shunt * v
+            held_q = _held_q(forest, holding, held_q, taken, source + forest.path_sum(z_squared * current))
+            taken = demand + z * current - 1j * np.bincount(holding.holders.position, held_q, len(z))
         s = forest.subtree_sum(taken if shunt is None else taken + shunt * v)
         drop = r2 * s.real + x2 * s.imag - z_squared * current
         previous, v = v, source - forest.path_sum(drop)
         v_parent = np.maximum(v + drop, _COLLAPSED_V)
         np.maximum(v, _COLLAPSED_V, out=v)
         before, current = current, np.minimum(squared(s) / v_parent, ceiling)
-        change = abs(v - previous) + z_squared * abs(current - before)
+        change = abs(v - previous) + (abs(z) if holding else z_squared) * abs(current - before)
         if iteration > 10:  # A tree that has collapsed by now is not worth waiting for.
             change *= (np.minimum.reduceat(v, forest.root) > _COLLAPSED_V)[forest.tree]
         if change.max() < _TOLERANCE_V:
             break
     settled = np.maximum.reduceat(change, forest.root) < 100 * _TOLERANCE_V
-    return Flow(s, current, v, v_parent, settled & (np.minimum.reduceat(v, forest.root) > _COLLAPSED_V))
+    return Flow(
+        s, current, v, v_parent, settled & (np.minimum.reduceat(v, forest.root) > _COLLAPSED_V), held_q
+    )
+
+
+def _held_q(forest: Forest, holding: Holding, q: Floats, taken: Complexes, unloaded: Floats) -> Floats:
+    """With the losses as they stand the voltages are linear in Q, so one step holds them."""
+    s = forest.subtree_sum(taken - 1j * np.bincount(holding.holders.position, q, len(taken)))
+    return holding.step(q, unloaded - 2 * forest.path_sum((forest.z.conj() * s).real))
 
 
 def loss_mw(circuit: Circuit, forest: Forest, flow: Flow) -> Floats:
     """For each tree: the loss in series impedances, iron and insulation."""
     loss = forest.z.real * flow.l + loss_conductance(circuit, forest) * flow.v
-    return forest.tree_sum(loss) + circuit.head_s.real[forest.head]
+    return forest.tree_sum(loss) + forest.head_s(circuit).real
 
 
 def loss_conductance(circuit: Circuit, forest: Forest) -> Floats:
@@ -72,7 +98,7 @@ def loss_conductance(circuit: Circuit, forest: Forest) -> Floats:
 
 def imported(circuit: Circuit, forest: Forest, flow: Flow) -> Complexes:
     """For each tree: the power taken from the source."""
-    return flow.s[forest.root] + circuit.head_s[forest.head]
+    return flow.s[forest.root] + forest.head_s(circuit)
 
 
 def edge_flow(circuit: Circuit, forest: Forest, flow: Flow) -> tuple[Complexes, Floats, Floats, Floats]:
@@ -86,13 +112,10 @@ def edge_flow(circuit: Circuit, forest: Forest, flow: Flow) -> tuple[Complexes, 
 def loading(circuit: Circuit, forest: Forest, flow: Flow) -> Floats:
     """The current at the fuller end of each position's edge, as a share of its limit."""
     s, current, v_from, v_to = edge_flow(circuit, forest, flow)
-    edge = forest.edge
-    y_from, y_to = circuit.y_from[edge], circuit.y_to[edge]
+    z, y_from, y_to, _, l_max_from, l_max_to, _ = forest.sections(circuit)
     at_from = current + squared(y_from) * v_from + 2 * (y_from * s).real
-    at_to = current + squared(y_to) * v_to - 2 * (y_to * (s - circuit.z[edge] * current)).real
-    return np.asarray(
-        np.sqrt(np.maximum(at_from / circuit.l_max_from[edge], at_to / circuit.l_max_to[edge]).clip(0))
-    )
+    at_to = current + squared(y_to) * v_to - 2 * (y_to * (s - z * current)).real
+    return np.asarray(np.sqrt(np.maximum(at_from / l_max_from, at_to / l_max_to).clip(0)))
 
 
 @dataclass(frozen=True)
