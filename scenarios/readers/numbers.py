@@ -56,9 +56,11 @@ def spellings_of_absence() -> set[str]:
     return {"NaN", *_ABSENT, *map(str.upper, _ABSENT), *map(str.title, _ABSENT)}
 
 
-def table_mark(context: Iterable[str], separator: str) -> str | None:
+def table_mark(context: Sequence[str], separator: str) -> str | None:
     """The decimal mark that holds for every column which does not show another, if the file settles it."""
-    return _shown_mark(context) or ("." if separator == "," else None)
+    doubtful = next((cell for cell in context if len(set(_readings(cell).values())) > 1), None)
+    custom = _customary_mark(context, doubtful, separator) if doubtful else "." if separator == "," else None
+    return _shown_mark(context) or custom
 
 
 def parse_numbers(

@@ -54,7 +54,7 @@ class _Table:
         layout, stamps = self.layout, self.timeline.stamps
         if stamps.columns is not None:
             return []
-        taken = {*stamps.time_columns, *layout.used_columns}
+        taken = {*stamps.time_columns, stamps.zone_column, *layout.used_columns}
         samples = {i: layout.sample(i) for i in range(len(layout.names)) if i not in taken}
         return [i for i, cells in samples.items() if any(map(is_number, cells)) and not is_stamp(cells[0])]
 
@@ -72,7 +72,7 @@ class _Table:
         cells, rows = self.layout.cells, self.timeline.stamps.rows.tolist()
         if not isinstance(cells.rows, WideRows) or not self.value_columns:
             return {}
-        mark = self.decimal or table_mark(cells.sample(rows[:: len(rows) // 20 + 1]), cells.separator)
+        mark = self.decimal or table_mark(list(cells.sample(rows[:: len(rows) // 20 + 1])), cells.separator)
         return cells.rows.numbers(self.value_columns, rows, mark, spellings_of_absence())
 
 

@@ -36,7 +36,7 @@ HOUR_HEADING = re.compile(
 MINUTE_HEADING = re.compile(r"minutes?|min|mi|分钟?")
 _PERIOD = re.compile(r"period|interval|quarter|viertelstunde|^(?:sp|ptu|isp|mtu)$|时段|时点")
 _CLOCK = re.compile(r"(?:\w+ )?(?:time|uhrzeit|zeit|hhmm|时间|时刻)")
-_ZONE_HEADING = re.compile(r"(?:time[ _]?)?zone|tz|zeitzone|(?:utc[ _]?)?offset|时区")
+_ZONE_HEADING = re.compile(r"time[ _]?zone|tz|zeitzone|(?:utc|gmt|tz)[ _]?offset|时区")
 _NUMBERED = re.compile(r"(\D{0,15})(\d{1,4})[ab*时点h]?")
 _NOTHING = Parts("", "", "", "")
 
@@ -59,6 +59,7 @@ class Stamps:
     """The zone that the stamps name, or that an abbreviation in them belongs to."""
     mark: str | None = None
     """"start" or "end", if the file shows which of an interval its stamps are."""
+    zone_column: int | None = None
     cycle: Cycle | None = None
     warnings: tuple[Finding, ...] = ()
 
@@ -162,7 +163,7 @@ def _with_zone_column(layout: Layout, stamps: Stamps) -> Stamps:
     return replace(
         stamps,
         offsets=np.array([seconds[cell] for cell in cells]),
-        time_columns=(*stamps.time_columns, column),
+        zone_column=column,
         region=_region([cell.lower() for cell in offsets], ()),
     )
 

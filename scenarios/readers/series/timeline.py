@@ -212,7 +212,7 @@ def _starts(stamps: Stamps, kinds: Ints, zone: tzinfo | None, shift: int) -> tup
 
 def _refuse_skipped(layout: Layout, skipped: Stamps, zone: tzinfo | None) -> None:
     """Portals leave empty rows for the hour that spring skips. Values there mean another zone."""
-    taken = {*skipped.time_columns, *layout.used_columns}
+    taken = {*skipped.time_columns, skipped.zone_column, *layout.used_columns}
     for index, row in enumerate(skipped.rows):
         cells = dict(enumerate(layout.cells.rows[row]))
         columns = cells.keys() - taken if skipped.columns is None else [int(skipped.columns[index])]
