@@ -10,15 +10,12 @@ from controllers.builtin.rolling import TwoStage
 from controllers.contract import Command
 from cosim.errors import RunError
 from cosim.loop.pacing import Pacer
-from cosim.results.files import writing
-from cosim.results.lines import Appender
-from cosim.results.store import scenario_files
 from cosim.training import views
-from cosim.training.actions import ACTIONS_FILE, HEADER, Action, in_effect, read_actions
+from cosim.training.actions import Action, in_effect
 from cosim.training.desk import Desk
+from cosim.training.logbook import Logbook
 from scenarios.errors import Finding, InputError
 from scenarios.scenario import Scenario
-from simulators.messages import to_json
 
 DEFAULT_SPEED = 20.0
 _TICK_SECONDS = 0.05
@@ -32,14 +29,8 @@ class Session:
 
     def __init__(self, scenario: Scenario, folder: Path) -> None:
         self.scenario, self.folder = scenario, folder
-        if not (folder / ACTIONS_FILE).exists():
-            with writing(folder):
-                folder.mkdir(parents=True, exist_ok=True)
-                for name, content in scenario_files(scenario).items():
-                    (folder / name).write_bytes(content)
-        self._file = Appender(folder / ACTIONS_FILE, HEADER, "The action was not taken. Make room.")
-        self.history = read_actions(folder)
-        self.desk = Desk(scenario, in_effect(self.history))
+        self._logbook = Logbook(scenario, folder)
+        self.history, self.desk = self._logbook.history, self._logbook.desk
         self.pacer, self.trouble = Pacer(DEFAULT_SPEED), ""
         self.pacer.pause()
         self.lock, self._advising = threading.RLock(), threading.Lock()
@@ -101,8 +92,7 @@ class Session:
             self.desk.check(action)
         elif not 0 <= action.number <= action.step or action.number >= self.desk.loop.clock.steps:
             raise InputError(Finding("", "The exercise has not been at that time", "Choose an earlier one."))
-        self._file.append({key: value for key, value in to_json(action).items() if value not in (None, "")})
-        self.history.append(action)
+        self._logbook.write(action)
         if action.kind == "rewind":
             self.pacer.pause()
             self.pacer.restart()
@@ -110,6 +100,7 @@ class Session:
             self.desk = Desk(self.scenario, in_effect(self.history))
         else:
             self.desk.apply(action)
+            self._logbook.witness(self.desk)
 
     def _settle(self) -> None:
         while action := self.desk.due(self._controller):
