@@ -18,6 +18,7 @@ from controllers.setpoints import Per, SetPoint, declared
 from scenarios.arrays import Bools, Floats, read_only
 from scenarios.network.envelope import Envelope
 from scenarios.network.model import Generator, Network
+from scenarios.settings.field import FieldEquipment
 from scenarios.settings.knowledge import Telemetry
 from scenarios.settings.operation import Control, Costs, Limits, Solver
 
@@ -48,6 +49,8 @@ class Setup:
     """When the run ends."""
     error_correlation: Mapping[str, float] = field(default_factory=dict)
     """Between the forecast errors of two elements of a kind: `pv`, `wind`, or `load` for all the others."""
+    equipment: FieldEquipment = field(default_factory=FieldEquipment)
+    """The rules of switchgear, protection and crews."""
 
     @cached_property
     def envelope(self) -> Envelope:

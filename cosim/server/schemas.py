@@ -117,6 +117,7 @@ class Setup(BaseModel):
     plant_step_minutes: int
     end: str
     error_correlation: dict[str, float]
+    equipment: dict[str, Any]
 
 
 class LogEntry(BaseModel):

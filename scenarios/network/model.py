@@ -10,6 +10,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
+KW_PER_CUSTOMER = 2.0
+
 
 @dataclass(frozen=True)
 class Bus:
@@ -42,7 +44,10 @@ class Source:
 
 @dataclass(frozen=True)
 class Line:
-    """A pi section, with totals over its length. Without impedance it is a bus coupler."""
+    """A pi section, with totals over its length. Without impedance it is a bus coupler.
+
+    Unless `indicator` says otherwise, it has a fault indicator if it has a switch that can be operated.
+    """
 
     name: str
     from_bus: str
@@ -53,6 +58,7 @@ class Line:
     b_us: float = 0.0
     g_us: float = 0.0
     max_loading_percent: float | None = None
+    indicator: bool | None = None
 
     @property
     def is_coupler(self) -> bool:
@@ -138,6 +144,7 @@ class Switch:
 
     Level 1 is planned a day ahead, level 2 may move at any control step, and `None` never moves.
     A switch at one `end` leaves the branch charged from the other; without an end it parts both.
+    A `manual` one has no drive, and needs a crew.
     """
 
     name: str
@@ -146,6 +153,7 @@ class Switch:
     level: Literal[1, 2] | None = None
     end: Literal["from", "to"] | None = None
     max_i_a: float = math.inf
+    manual: bool = False
 
 
 @dataclass(frozen=True)
@@ -163,6 +171,14 @@ class Load:
     profile: str = "residential"
     shiftable_share: float = 0.0
     sheddable_share: float = 1.0
+    customers: int | None = None
+
+    @property
+    def customer_count(self) -> int:
+        """`customers`, or else one for each `KW_PER_CUSTOMER` of `p_mw`, and at least one if it takes any."""
+        if self.customers is not None:
+            return self.customers
+        return max(round(1000 * self.p_mw / KW_PER_CUSTOMER), 1) if self.p_mw > 0 else 0
 
 
 @dataclass(frozen=True)
@@ -303,6 +319,21 @@ class Network:
     @cached_property
     def switch_index(self) -> dict[str, int]:
         return {switch.name: index for index, switch in enumerate(self.switches)}
+
+    @cached_property
+    def customers(self) -> tuple[int, ...]:
+        """Of each load."""
+        return tuple(load.customer_count for load in self.loads)
+
+    @cached_property
+    def indicators(self) -> frozenset[str]:
+        """The lines that have a fault indicator."""
+        switched = {switch.branch for switch in self.switches if switch.level is not None}
+        return frozenset(
+            line.name
+            for line in self.lines
+            if (line.name in switched if line.indicator is None else line.indicator)
+        )
 
     @cached_property
     def substations(self) -> dict[str, tuple[int, ...]]:
