@@ -44,5 +44,7 @@ class Estimate:
     """The lines' true impedances over the told ones; exactly 1 until an error has shown."""
     readings_used: int
     rejected: tuple[Rejection, ...]
+    order_lost: bool
+    """Whether the loads kept to earlier set-points than those given."""
     converged: bool
     """False if the network has no power flow for this demand. The flows are then those of a lighter one."""

@@ -1,6 +1,5 @@
 """The estimator: screens each measurement, fits it, and keeps what lasts."""
 
-from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,36 +8,38 @@ from controllers.contract import Command, Observation, Setup
 from controllers.estimation.devices import Fleet
 from controllers.estimation.estimate import Estimate, Reason, Rejection
 from controllers.estimation.fit import Fit, at_prior, fit
-from controllers.estimation.history import Call, History, Moment, minute_of
-from controllers.estimation.lasting import Impedance, Misses
+from controllers.estimation.history import Call, History, Moment
 from controllers.estimation.layout import METERED, Unknown, quantities_of
+from controllers.estimation.memory import Memory
 from controllers.estimation.model import Model, Point
-from controllers.estimation.prior import Miss, Prior, correlations, prior_of
-from controllers.estimation.readings import Readings, vector_of
+from controllers.estimation.readings import Readings, screened, vector_of
 from controllers.estimation.wiring import Switchgear, Wirings
 from scenarios.arrays import Bools, Floats, read_only
 
-_LOAD_HAZARDS, _GENERATOR_HAZARDS = (0.02, 0.004), (0.002, 0.001)
-"""The chance in each step of a new lasting miss of all forecasts of a kind, and of one."""
-_LEAST_KEPT = 0.1
-"""What is served of a load that is shed further than this says too little of its demand."""
-_ABSURD = 1e6
+_GROSS = 25.0
+"""What a rejected reading adds to a misfit, and the most that one load does."""
+_CLEARLY = 12.0
+"""By so much a misfit must fall, to show that an order was lost."""
+_ERRORS = {
+    "vm_pu": "vm_error_pu",
+    "loading_percent": "loading_error_percent",
+    "source_p_mw": "source_p_error_mw",
+    "source_q_mvar": "source_q_error_mvar",
+}
 
 
-@dataclass(frozen=True)
-class _Memory:
-    loads: Misses
-    generators: dict[str, Misses]
-    impedance: Impedance
-    lines: Floats
-    """The latest estimate of `Unknown.IMPEDANCE`."""
-    minute: float = -np.inf
-    """When the latest readings that it has learnt from were taken."""
+class _Account(NamedTuple):
+    """The readings, as explained under one command."""
 
+    moment: Moment
+    model: Model
+    fit: Fit
+    surprise: Floats
+    """For each load, its squared departure from the others, in standard deviations."""
 
-class _Screened(NamedTuple):
-    readings: Readings
-    rejected: dict[Reason, Bools]
+    @property
+    def misfit(self) -> float:
+        return float(self.surprise.sum()) + _GROSS * len(self.fit.bad)
 
 
 class Estimator:
@@ -48,20 +49,9 @@ class Estimator:
         network = setup.network
         self._setup, self._fleet, self._wirings = setup, Fleet(network), Wirings(network)
         self._quantities = quantities_of(network)
-        self._labels = [
-            (name, item.name) for name, kind in METERED.items() for item in getattr(network, kind)
-        ]
+        self._labels = [(name, item.name) for name, of in METERED.items() for item in getattr(network, of)]
         self._history = History(setup.plant_step_minutes)
-        self._memory = self._earlier = _Memory(
-            Misses.none(len(network.loads), *_LOAD_HAZARDS),
-            {
-                kind: Misses.none(len(members), *_GENERATOR_HAZARDS)
-                for kind, members in self._fleet.weather.items()
-                if members.any()
-            },
-            Impedance(),
-            np.zeros(len(network.lines)),
-        )
+        self._memory = self._memory_before = Memory.blank(setup, self._fleet)
 
     def update(self, observation: Observation, command: Command | None = None) -> Estimate:
         """Call it once in each control step, with the set-points that were in force since the last call.
@@ -69,51 +59,52 @@ class Estimator:
         No `command` means no set-points, or on the first call that they are not known. A second call for
         the same time replaces the first.
         """
-        measurement, minute = observation.measurement, minute_of(observation)
-        if not self._history.calls or minute > self._history.calls[-1].minute:
-            self._earlier = self._memory
-        past, memory = self._history.before(minute), self._earlier
-        gear, vector = (
-            Switchgear.of(self._setup.network, measurement),
-            vector_of(measurement, self._quantities),
-        )
-        command = Command() if command is None and past.calls else command
-        history = past.then(
-            Call(minute, observation.forecast, gear, measurement.unavailable, command, vector)
-        )
+        history, measurement = self._with(observation, command), observation.measurement
+        again = bool(self._history.calls) and history.calls[-1].minute <= self._history.calls[-1].minute
+        memory = before = self._memory_before if again else self._memory
 
-        moment, found = history.at(measurement.age_minutes), None
-        model = self._model(moment or history.latest)
-        readings, rejected = self._screened(history, model, stale=moment is None)
-        if moment is not None and len(readings.position):
-            prior = self._prior(model, moment, memory, measurement.storage_mwh)
-            found = fit(model, prior, readings, self._with_lines(prior.mean, memory), memory.impedance)
-            unfit = readings.position if found is None else found.bad
-            rejected["frozen"][unfit] = readings.repeated[unfit] & (found is not None)
+        then, account = history.at(measurement.age_minutes), None
+        noise = self._setup.telemetry.noise_percent / 100
+        readings, rejected = screened(history, noise, stale=then is None)
+        if then is not None and len(readings.position):
+            readings = readings.without_dead(self._quantities, self._wirings.of(then.ending.gear).live)
+            account = self._explained(then, memory, readings, measurement.storage_mwh)
+            unfit = readings.position if account is None else account.fit.bad
+            rejected["frozen"][unfit] = readings.repeated[unfit] & (account is not None)
             rejected["bad"][unfit] = ~rejected["frozen"][unfit]
-            if found is not None and minute - measurement.age_minutes > memory.minute:
-                memory = replace(
-                    self._learnt(memory, model, moment, found), minute=minute - measurement.age_minutes
-                )
-        used = 0 if found is None else len(readings.position) - len(found.bad)
+        if account is not None and account.moment.minute > memory.minute:
+            memory = memory.after(account.model.devices, account.moment, account.fit)
 
-        if moment is not None and found is not None and measurement.age_minutes <= 0:
-            point, converged = found.point, True
+        if account is not None and account.moment.minute == history.calls[-1].minute:
+            now, model, point, converged = account.moment, account.model, account.fit.point, True
         else:
-            moment = history.latest
-            model = self._model(moment)
-            mean = self._prior(model, moment, memory, measurement.storage_mwh).mean
-            point, converged = at_prior(model, self._with_lines(mean, memory))
-        self._history, self._memory = history, memory
-        return replace(
-            self._estimate(model, moment, point, memory),
-            readings_used=used,
-            rejected=tuple(
-                Rejection(*self._labels[position], reason)
-                for reason, marked in rejected.items()
-                for position in np.flatnonzero(marked).tolist()
-            ),
+            model = self._model(now := history.latest)
+            prior = memory.prior(model.devices, now, measurement.storage_mwh)
+            point, converged = at_prior(model, memory.best_guess(prior))
+        self._history, self._memory_before, self._memory = history, before, memory
+        return Estimate(
+            **self._flows(model, point),
+            **self._powers(model, point, now, memory),
+            impedance_factor=float(np.exp(memory.impedance.belief.mean)),
+            readings_used=0 if account is None else len(readings.position) - len(account.fit.bad),
+            rejected=self._named(rejected),
+            order_lost=account is not None and account.moment is not then,
             converged=converged,
+        )
+
+    def _with(self, observation: Observation, command: Command | None) -> History:
+        measurement, minute = observation.measurement, observation.time.timestamp() / 60
+        past = self._history.before(minute)
+        return past.then(
+            Call(
+                minute,
+                observation.forecast,
+                Switchgear.of(self._setup.network, measurement),
+                measurement.unavailable,
+                Command() if command is None and past.calls else command,
+                vector_of(measurement, self._quantities),
+                measurement.age_minutes,
+            )
         )
 
     def _model(self, moment: Moment) -> Model:
@@ -124,121 +115,71 @@ class Estimator:
         )
         return Model(wiring, devices, self._quantities)
 
-    def _screened(self, history: History, model: Model, stale: bool) -> _Screened:
-        """Without the readings that can be rejected before any fit."""
-        call, noise = history.calls[-1], self._setup.telemetry.noise_percent / 100
-        read, repeated = ~np.isnan(call.readings), np.zeros(len(call.readings), dtype=bool)
-        frozen = repeated
-        if len(history.calls) > 1:
-            before = history.calls[-2]
-            repeated = call.readings == before.readings
-            if repeated[read].all() and (noise or _has_moved(history)):
-                frozen = repeated
-            else:  # A noisy meter never reads the same twice, unless it reads nothing.
-                frozen = repeated & (call.readings != 0) & (noise > 0)
-        absurd = read & ~(abs(call.readings) < _ABSURD) & ~frozen
-        usable = read & ~frozen & ~absurd & (not stale)
-        usable[self._quantities["vm_pu"]] &= model.wiring.live
-        rejected: dict[Reason, Bools] = {
-            "bad": absurd,
-            "frozen": frozen.copy(),
-            "stale": read & ~frozen & ~absurd & stale,
+    def _explained(
+        self, moment: Moment, memory: Memory, readings: Readings, stored_mwh: Floats
+    ) -> _Account | None:
+        """Under the moment's command, or under the one before if the loads clearly kept to that.
+
+        Otherwise a load that never got its order to shed would seem to want ever more.
+        """
+        ordered, new, old = (
+            self._account(moment, memory, readings, stored_mwh),
+            moment.ending.command,
+            memory.followed,
+        )
+        if new is None or (new.shed_share, new.demand_shift_mw) == (old.shed_share, old.demand_shift_mw):
+            return ordered
+        if ordered is not None and not len(ordered.fit.bad):
+            loads = self._fleet.loads
+            moved = loads.spread(new.shed_share) != loads.spread(old.shed_share)
+            moved |= loads.spread(new.demand_shift_mw) != loads.spread(old.demand_shift_mw)
+            if ordered.surprise[moved].sum() < _CLEARLY + moved.sum() / 4:
+                return ordered
+        unchanged = moment._replace(ending=moment.ending._replace(command=old))
+        lost = self._account(unchanged, memory, readings, stored_mwh)
+        return lost if lost and (ordered is None or lost.misfit < ordered.misfit - _CLEARLY) else ordered
+
+    def _account(
+        self, moment: Moment, memory: Memory, readings: Readings, stored_mwh: Floats
+    ) -> _Account | None:
+        model = self._model(moment)
+        prior = memory.prior(model.devices, moment, stored_mwh)
+        found = fit(model, prior, readings, memory.best_guess(prior), memory.impedance)
+        if found is None:
+            return None
+        loads = self._fleet.unknowns[Unknown.DEMAND]
+        demand, expected, own = found.point.x[loads], prior.mean[loads], prior.own[loads] + 1e-12
+        ratios = np.sort(demand[expected != 0] / expected[expected != 0])
+        departure = (demand - expected * (ratios[len(ratios) // 2] if len(ratios) else 1)) / own
+        return _Account(moment, model, found, np.minimum(departure**2, _GROSS))
+
+    def _flows(self, model: Model, point: Point) -> dict[str, Floats]:
+        devices, rows, as_told = len(self._fleet.bus), self._quantities, point.x.copy()
+        as_told[devices:] = 0
+        told = model.at(as_told) if point.x[devices:].any() else point
+        values, error = point.values, point.values - (told or point).values
+        values, error = read_only(values), read_only(np.where(np.isnan(error), 0, error))
+        return {
+            **{name: values[rows[name]] for name in _ERRORS},
+            **{of_error: error[rows[name]] for name, of_error in _ERRORS.items()},
         }
-        return _Screened(Readings(np.where(usable, call.readings, np.nan), repeated, noise), rejected)
 
-    def _misses(self, memory: _Memory) -> tuple[Miss, Miss]:
-        factor, room = np.ones(len(self._fleet.holds)), np.zeros(len(self._fleet.holds))
-        for kind, misses in memory.generators.items():
-            members = self._fleet.weather[kind]
-            factor[members], room[members] = (values[members] for values in misses.miss)
-        return memory.loads.miss, Miss(factor, room)
-
-    def _prior(self, model: Model, moment: Moment, memory: _Memory, stored_mwh: Floats) -> Prior:
-        return prior_of(
-            model.devices,
-            moment.outlook,
-            self._setup.error_correlation,
-            self._misses(memory),
-            memory.impedance.belief,
-            stored_mwh,
-            ordered=moment.ending.command is not None,
-        )
-
-    def _with_lines(self, x: Floats, memory: _Memory) -> Floats:
-        x = x.copy()
-        x[self._fleet.unknowns[Unknown.IMPEDANCE]] = memory.lines
-        return x
-
-    def _learnt(self, memory: _Memory, model: Model, moment: Moment, found: Fit) -> _Memory:
-        fleet, devices, x = self._fleet, model.devices, found.point.x
-        demand, output = fleet.unknowns[Unknown.DEMAND], fleet.unknowns[Unknown.OUTPUT]
-        (then, following, _), noise = moment, self._setup.telemetry.noise_percent / 100
-        of_loads, of_units = correlations(fleet, self._setup.error_correlation)
-        told = devices.supplied & (devices.shed <= 1 - _LEAST_KEPT)
-        loads = memory.loads.after(
-            x[demand], found.scatter[demand], then.loads, following.loads.mw, told, of_loads, noise
-        )
-        free = self._unhindered(model, moment, x[output])
-        generators = {
-            kind: misses.after(
-                x[output],
-                found.scatter[output],
-                then.generators.with_weather(),
-                following.generators.mw,
-                free & fleet.weather[kind],
-                of_units[kind],
-                noise,
-            )
-            for kind, misses in memory.generators.items()
+    def _powers(self, model: Model, point: Point, moment: Moment, memory: Memory) -> dict[str, Floats]:
+        fleet, devices = self._fleet, model.devices
+        output = point.x[fleet.unknowns[Unknown.OUTPUT]] * devices.running
+        factor = memory.generator_miss.factor * fleet.generators.without(moment.ending.unavailable)
+        at_least = np.maximum(moment.outlook.generators.mw * factor, output)
+        available = np.where(memory.unhindered(devices, moment, output), output, at_least)
+        return {
+            "demand_mw": read_only(point.x[fleet.unknowns[Unknown.DEMAND]]),
+            "available_mw": read_only(available.clip(0)),
+            "load_factor": read_only(memory.loads.miss.factor),
+            "generation_factor": read_only(factor),
         }
-        return _Memory(loads, generators, found.impedance, x[fleet.unknowns[Unknown.IMPEDANCE]])
 
-    def _unhindered(self, model: Model, moment: Moment, output_mw: Floats) -> Bools:
-        """The generators whose output is all that they had."""
-        devices, margin = model.devices, 0.01 + 3 * self._setup.telemetry.noise_percent / 100
-        if moment.ending.command is None:
-            return np.asarray(devices.running & ~self._fleet.generators["curtailable"].astype(bool))
-        return np.asarray(
-            devices.running & (devices.limit_mw > 0) & (output_mw * (1 + margin) < devices.limit_mw)
+    def _named(self, rejected: dict[Reason, Bools]) -> tuple[Rejection, ...]:
+        return tuple(
+            Rejection(*self._labels[position], reason)
+            for reason, marked in rejected.items()
+            for position in np.flatnonzero(marked).tolist()
         )
-
-    def _estimate(self, model: Model, moment: Moment, point: Point, memory: _Memory) -> Estimate:
-        fleet, rows, (load_miss, unit_miss) = self._fleet, self._quantities, self._misses(memory)
-        as_told = point.x.copy()
-        as_told[len(fleet.bus) :] = 0
-        told = model.at(as_told) if point.x[len(fleet.bus) :].any() else point
-        error = read_only(np.nan_to_num(point.values - (told or point).values))
-        values, output = read_only(point.values), point.x[fleet.unknowns[Unknown.OUTPUT]]
-        factor = unit_miss.factor * fleet.generators.without(moment.ending.unavailable)
-        expected = np.maximum(moment.outlook.generators.mw * factor, output * model.devices.running)
-        return Estimate(
-            vm_pu=values[rows["vm_pu"]],
-            loading_percent=values[rows["loading_percent"]],
-            source_p_mw=values[rows["source_p_mw"]],
-            source_q_mvar=values[rows["source_q_mvar"]],
-            demand_mw=read_only(point.x[fleet.unknowns[Unknown.DEMAND]]),
-            available_mw=read_only(
-                np.where(self._unhindered(model, moment, output), output, expected).clip(0)
-            ),
-            load_factor=read_only(load_miss.factor),
-            generation_factor=read_only(factor),
-            vm_error_pu=error[rows["vm_pu"]],
-            loading_error_percent=error[rows["loading_percent"]],
-            source_p_error_mw=error[rows["source_p_mw"]],
-            source_q_error_mvar=error[rows["source_q_mvar"]],
-            impedance_factor=float(np.exp(memory.impedance.belief.mean)),
-            readings_used=0,
-            rejected=(),
-            converged=True,
-        )
-
-
-def _has_moved(history: History) -> bool:
-    """Whether anything that the readings depend on has changed between the last two steps."""
-    (*_, first), before, call = history.calls[:-2] or history.calls[:1], *history.calls[-2:]
-    return (
-        (before.gear, before.unavailable, before.command or Command())
-        != (call.gear, call.unavailable, call.command)
-        or not np.array_equal(first.forecast.load_p_mw[0], before.forecast.load_p_mw[0])
-        or not np.array_equal(first.forecast.generation_mw[0], before.forecast.generation_mw[0])
-    )

@@ -67,7 +67,10 @@ def fit(model: Model, prior: Prior, readings: Readings, start: Floats, impedance
         if (abs(unforeseen) < 2 * inquiry.posterior.system.deviation[len(x) :]).all():
             if len(bad) > max(_FEW, len(residual) // 4):
                 break
-            return Fit(point, readings.position[np.sort(bad)], _scatter(inquiry, prior), learnt)
+            scatter = np.hypot(prior.passing, errors.noise * x)
+            if inquiry.suspects or errors.spread.max() > 1 or not prior.settled:
+                scatter = np.maximum(scatter, _scatter(inquiry, prior))
+            return Fit(point, readings.position[np.sort(bad)], scatter, learnt)
     return None
 
 
@@ -147,10 +150,11 @@ def _departures(inquiry: Inquiry, prior: Prior, impedance: Impedance) -> tuple[F
 
 
 def _scatter(inquiry: Inquiry, prior: Prior) -> Floats:
+    """An unknown that has been given much room also takes up the ordinary errors of its neighbours."""
     posterior, count = inquiry.posterior, len(prior.mean)
     passing = np.append(prior.passing, posterior.system.deviation[count:])
     moved = posterior.departures(posterior.bare_pull(passing[:, None] * _normals(len(passing))))[:count]
-    return np.asarray(np.maximum(np.sqrt(np.mean(moved**2, axis=1)), prior.passing))
+    return np.asarray(np.sqrt(np.mean(moved**2, axis=1)))
 
 
 def at_prior(model: Model, x: Floats) -> tuple[Point, bool]:

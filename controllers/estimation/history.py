@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from controllers.contract import Command, Forecast, Observation
+from controllers.contract import Command, Forecast
 from controllers.estimation.prior import Outlook
 from controllers.estimation.wiring import Switchgear
 from scenarios.arrays import Floats
@@ -22,20 +22,19 @@ class Call(NamedTuple):
     command: Command | None
     """In force until then. None if that is not known."""
     readings: Floats
+    age_minutes: float
 
 
 class Moment(NamedTuple):
     """The circumstances of one plant step."""
 
+    minute: float
+    """When it ended."""
     outlook: Outlook
     following: Outlook
     """From the first forecast that was issued after it."""
     ending: Call
     """The first call after it."""
-
-
-def minute_of(observation: Observation) -> float:
-    return observation.time.timestamp() / 60
 
 
 @dataclass(frozen=True)
@@ -65,15 +64,36 @@ class History:
         if index == 0 or not age_minutes <= KEPT_MINUTES:
             return None
         opening, ending = self.calls[index - 1 : index + 1]
-        tripped = (opening.gear.outages, opening.unavailable) != (ending.gear.outages, ending.unavailable)
-        return None if tripped and end < ending.minute else self._moment(end, index)
+        changed = (opening.gear, opening.unavailable) != (ending.gear, ending.unavailable)
+        return None if changed and end < ending.minute else self._moment(end, index)
+
+    @property
+    def has_moved(self) -> bool:
+        """Whether anything that the readings depend on differs between the times of the last two."""
+        moments = (
+            replace(self, calls=self.calls[:-1]).at(self.calls[-2].age_minutes),
+            self.at(self.calls[-1].age_minutes),
+        )
+        if moments[0] is None or moments[1] is None:
+            return False
+        before, after = (
+            (
+                (moment.ending.gear, moment.ending.unavailable, moment.ending.command or Command()),
+                (moment.outlook.loads.mw.tobytes(), moment.outlook.generators.mw.tobytes()),
+            )
+            for moment in moments
+            if moment
+        )
+        return before != after
 
     def _moment(self, end: float, index: int) -> Moment:
         middle, ending = end - self.plant_step_minutes / 2, self.calls[index]
         forecast = self.calls[max(index - 1, 0)].forecast
         if middle > _start(forecast) + forecast.periods * forecast.step_minutes:
             forecast = ending.forecast
-        return Moment(Outlook.of(forecast, middle - _start(forecast)), Outlook.of(ending.forecast, 0), ending)
+        return Moment(
+            end, Outlook.of(forecast, middle - _start(forecast)), Outlook.of(ending.forecast, 0), ending
+        )
 
 
 def _start(forecast: Forecast) -> float:

@@ -6,11 +6,12 @@ ordinary noise corrects nothing.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from controllers.estimation.prior import Belief, Expected, Miss
+from controllers.estimation.prior import Belief, Miss
 from scenarios.arrays import Bools, Floats
 
 _TAILS = 8
@@ -87,6 +88,8 @@ class Levels:
         chance = present / (present + absent)
         least = np.where(self.level != 0, _TO_STAY, _TO_COUNT) * np.sqrt(noise)
         new = chance, merged, spread, np.where((chance > 0.5) & (abs(merged) > least), merged, 0.0)
+        if told.all():
+            return Levels(self.hazard, *new)
         old = self.unseen()
         return Levels(self.hazard, *np.where(told, new, (old.chance, old.mean, old.variance, old.level)))
 
@@ -101,6 +104,22 @@ def _density(error: Floats, variance: Floats) -> Floats:
     return np.asarray((1 + error**2 / (_TAILS * variance)) ** (-(_TAILS + 1) / 2) / np.sqrt(variance))
 
 
+class Sighting(NamedTuple):
+    """Some loads or generators in one estimate."""
+
+    told: Bools
+    """Those whose demand or available power it tells."""
+    actual_mw: Floats
+    scatter_mw: Floats
+    """How far ordinary noise would move `actual_mw`."""
+    forecast_mw: Floats
+    """This and the next two are the fields of `Expected`."""
+    deviation_mw: Floats
+    ramp_mw: Floats
+    next_mw: Floats
+    """The forecast that was issued next."""
+
+
 @dataclass(frozen=True)
 class Misses:
     """The lasting relative error of some elements' forecasts: one that they share, and each one's own."""
@@ -112,58 +131,48 @@ class Misses:
     def none(cls, count: int, common_hazard: float, own_hazard: float) -> "Misses":
         return cls(Levels.none(1, common_hazard), Levels.none(count, own_hazard))
 
-    @property
+    @cached_property
     def miss(self) -> Miss:
         own = self.own.level
         room = np.where(own != 0, np.sqrt(own**2 / 4 + self.own.variance), 0.0)
-        return Miss(((1 + self.common.level) * (1 + own)).clip(0), room)
+        return Miss(np.maximum((1 + self.common.level) * (1 + own), 0), room)
 
-    def after(
-        self,
-        actual_mw: Floats,
-        scatter_mw: Floats,
-        then: Expected,
-        next_mw: Floats,
-        told: Bools,
-        correlation: float,
-        noise: float,
-    ) -> "Misses":
-        """`then` was the forecast for `actual_mw`, and `next_mw` is the one issued after it."""
-        told = told & (abs(then.mw) > then.deviation_mw)
+    def after(self, seen: Sighting, correlation: float, noise: float) -> "Misses":
+        """`correlation` is that of the forecast's errors, and `noise` the meters' as a share."""
+        told = seen.told & (abs(seen.forecast_mw) > seen.deviation_mw)
         if not told.any():
             return Misses(self.common.unseen(), self.own.unseen())
-        per_mw = np.divide(1, then.mw, out=np.zeros(len(told)), where=told)
-        ratio, scatter = actual_mw * per_mw, np.where(told, abs(scatter_mw * per_mw), 1.0)
-        revised = np.where(told, next_mw * per_mw, 1.0)
+        per_mw = np.divide(1, seen.forecast_mw, out=np.zeros(len(told)), where=told)
+        ratio, ramp, revised = seen.actual_mw * per_mw, seen.ramp_mw * per_mw, seen.next_mw * per_mw
+        scatter = np.where(told, abs(seen.scatter_mw * per_mw), 1.0)
 
         own = np.maximum(1 + self.own.level, 1e-3)
-        weight = told / (scatter**2 + self.miss.room**2) * own**2
-        seen, weight = _robust_mean(ratio / own, weight)
-        share = weight / weight.sum()
-        size = max(seen, 1.0) ** 2
-        variance = (correlation * (share @ abs(then.deviation_mw * per_mw)) ** 2 + 1 / weight.sum()) * size
-        variance += (share @ (then.ramp_mw * per_mw)) ** 2 + noise**2 / 4
-        news = _is_news(np.array([seen]), 1 + self.common.level, share @ revised, variance)
-        common = self.common.after(np.array([seen - 1]), np.array([variance]), news)
+        shared, weight = _robust_mean(ratio / own, told * own**2 / (scatter**2 + self.miss.room**2))
+        share, sampling = weight / weight.sum(), 1 / weight.sum()
+        ordinary = correlation * (share @ abs(seen.deviation_mw * per_mw)) ** 2 + sampling
+        variance = np.array(
+            [ordinary * (1 + self.common.level[0].clip(0)) ** 2 + (share @ ramp) ** 2 + noise**2 / 4]
+        )
+        news = _is_news(np.array([shared]), 1 + self.common.level, share @ revised, variance)
+        common = self.common.after(np.array([shared - 1]), variance, news)
 
-        # Against what the others show, unless it outweighs them.
-        base = np.maximum(np.where(share < 0.5, seen, 1 + common.level), 1e-3)
-        alone = (scatter * np.maximum(own, 1 / base)) ** 2 + (then.ramp_mw * per_mw) ** 2
-        alone += np.where(share < 0.5, 1 / weight.sum(), variance)
+        # Each is held against what the others show, unless it outweighs them.
+        base = np.maximum(np.where(share < 0.5, shared, 1 + common.level), 1e-3)
+        alone = (
+            (scatter * np.maximum(own, 1 / base)) ** 2 + ramp**2 + np.where(share < 0.5, sampling, variance)
+        )
         news = _is_news(ratio / base, own, revised / max(share @ revised, 1e-3), alone)
         return Misses(common, self.own.after(ratio / base - 1, alone, told & news & (share < 1)))
 
 
 def _robust_mean(values: Floats, weight: Floats) -> tuple[float, Floats]:
     """The weighted mean of those near the median, and their weights. Of two, the median is that nearer 1."""
-    ordered = np.sort(values[weight > 0])
-    middle = min(
-        ordered[(len(ordered) - 1) // 2], ordered[len(ordered) // 2], key=lambda value: abs(value - 1)
-    )
+    counted = weight > 0
+    ordered = np.sort(values[counted])
+    lower, upper = (len(ordered) - 1) // 2, len(ordered) // 2
+    middle = min(ordered[lower], ordered[upper], key=lambda value: abs(value - 1))
     distance = abs(values - middle) * np.sqrt(weight)
-    weight = weight * (
-        distance <= _OUTLYING * max(1.5 * np.quantile(distance[weight > 0], 0.5, method="lower"), 1)
-    )
+    weight = weight * (distance <= _OUTLYING * max(1.5 * np.sort(distance[counted])[lower], 1))
     return float(weight @ values / weight.sum()), weight
 
 

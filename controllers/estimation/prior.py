@@ -24,7 +24,7 @@ _CORRELATION = 0.5
 _STILL_OWN = 0.4
 """The part of a shared variance that is also allowed to each element, whose quick changes are its own."""
 _COMMON_STEP, _LASTING_OWN, _POWER_FACTOR, _SET_POINT = 0.25, 0.04, 0.02, 0.002
-_SOURCE_PU, _LINE = 1e-4, 0.03
+_SOURCE_PU, _LINE = 1e-4, 0.1
 _ODDS = {
     Unknown.DEMAND: 2e-3,
     Unknown.OUTPUT: 1e-2,
@@ -100,6 +100,8 @@ class Prior:
     """The part of that which is ordinary forecast noise."""
     shared: Floats
     """Unknown x error that several share. The last is that of all lines' impedances."""
+    settled: bool
+    """Whether no element is known to miss its forecast by itself."""
     gross: Floats
     """The size of an error of another order: a step of one load, an order that was not followed."""
     odds: Floats
@@ -171,6 +173,7 @@ def prior_of(
         np.hypot(part.filled(passing), part.filled(lasting)),
         part.filled(passing),
         np.column_stack(shared),
+        not (load_miss.room.any() or unit_miss.room.any()),
         part.filled(gross),
         part.filled({**_ODDS}),
     )

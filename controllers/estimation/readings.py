@@ -1,11 +1,13 @@
 """A measurement as one vector of readings, with their accuracy."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from controllers.contract import Measurement
+from controllers.estimation.estimate import Reason
+from controllers.estimation.history import History
 from controllers.estimation.layout import METERED, Parts
 from controllers.estimation.model import Model, Point
 from scenarios.arrays import Bools, Floats, Ints
@@ -13,7 +15,7 @@ from scenarios.arrays import Bools, Floats, Ints
 _LEAST_SHARE, _LEAST_PU = 1e-3, 1e-4
 """No reading of a power or current, and none of a voltage, is believed more closely than this."""
 _ODDS, _ODDS_IF_REPEATED = 1e-3, 1e-2
-_GROSS_PU = 0.1
+_GROSS_PU, _ABSURD = 0.1, 1e6
 
 
 def vector_of(measurement: Measurement, quantities: Parts[str]) -> Floats:
@@ -54,6 +56,12 @@ class Readings:
         """That each is bad."""
         return np.where(self.repeated[self.position], _ODDS_IF_REPEATED, _ODDS)
 
+    def without_dead(self, quantities: Parts[str], live: Bools) -> "Readings":
+        """A meter at a dead bus may well read 0."""
+        kept = self.all.copy()
+        kept[quantities["vm_pu"]][~live] = np.nan
+        return replace(self, all=kept)
+
     @staticmethod
     def least_noise(noise: float) -> float:
         return max(noise, _LEAST_SHARE / 2)
@@ -84,6 +92,24 @@ class Readings:
             return False
         least = _least(model, abs(point.values), _small(model))
         return bool((abs(self.value - point.values[self.position]) < least[self.position]).all())
+
+
+def screened(history: History, noise: float, stale: bool) -> tuple[Readings, dict[Reason, Bools]]:
+    """The latest readings, and those that can be rejected before any fit."""
+    call = history.calls[-1]
+    read = ~np.isnan(call.readings)
+    repeated, frozen = np.zeros((2, len(read)), dtype=bool)
+    for before in history.calls[-2:-1]:
+        if before.minute - before.age_minutes != call.minute - call.age_minutes:
+            repeated = call.readings == before.readings
+        if read.any() and repeated[read].all() and (noise or history.has_moved):
+            frozen = repeated.copy()
+        elif noise:  # A noisy meter never reads the same twice, unless it reads nothing.
+            frozen = repeated & (call.readings != 0)
+    absurd = read & ~frozen & ~(abs(call.readings) < _ABSURD)
+    left = read & ~frozen & ~absurd
+    readings = Readings(np.where(left & (not stale), call.readings, np.nan), repeated, noise)
+    return readings, {"bad": absurd, "frozen": frozen, "stale": left & stale}
 
 
 def _least(model: Model, size: Floats, small: Floats) -> Floats:
