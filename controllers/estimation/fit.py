@@ -20,7 +20,7 @@ _SAMPLES = 12
 _FEW, _MANY = 3, 30
 """After a few suspects, ask whether a whole family is off. After many, give up."""
 _FAMILIES = Unknown.DEMAND, Unknown.OUTPUT, Unknown.LOAD_Q, Unknown.IMPEDANCE
-_WIDEST = 15.0
+_WIDEST, _LEAST_SCATTER = 15.0, 0.25
 
 
 @dataclass(frozen=True)
@@ -67,10 +67,7 @@ def fit(model: Model, prior: Prior, readings: Readings, start: Floats, impedance
         if (abs(unforeseen) < 2 * inquiry.posterior.system.deviation[len(x) :]).all():
             if len(bad) > max(_FEW, len(residual) // 4):
                 break
-            scatter = np.hypot(prior.passing, errors.noise * x)
-            if inquiry.suspects or errors.spread.max() > 1 or not prior.settled:
-                scatter = np.maximum(scatter, _scatter(inquiry, prior))
-            return Fit(point, readings.position[np.sort(bad)], scatter, learnt)
+            return Fit(point, readings.position[np.sort(bad)], _scatter(inquiry, prior), learnt)
     return None
 
 
@@ -150,11 +147,11 @@ def _departures(inquiry: Inquiry, prior: Prior, impedance: Impedance) -> tuple[F
 
 
 def _scatter(inquiry: Inquiry, prior: Prior) -> Floats:
-    """An unknown that has been given much room also takes up the ordinary errors of its neighbours."""
+    """Small for a load that is metered only with many others, and large for one that has much room."""
     posterior, count = inquiry.posterior, len(prior.mean)
     passing = np.append(prior.passing, posterior.system.deviation[count:])
     moved = posterior.departures(posterior.bare_pull(passing[:, None] * _normals(len(passing))))[:count]
-    return np.asarray(np.sqrt(np.mean(moved**2, axis=1)))
+    return np.asarray(np.sqrt(np.mean(moved**2, axis=1) + (_LEAST_SCATTER * prior.passing) ** 2))
 
 
 def at_prior(model: Model, x: Floats) -> tuple[Point, bool]:

@@ -100,8 +100,6 @@ class Prior:
     """The part of that which is ordinary forecast noise."""
     shared: Floats
     """Unknown x error that several share. The last is that of all lines' impedances."""
-    settled: bool
-    """Whether no element is known to miss its forecast by itself."""
     gross: Floats
     """The size of an error of another order: a step of one load, an order that was not followed."""
     odds: Floats
@@ -173,7 +171,6 @@ def prior_of(
         np.hypot(part.filled(passing), part.filled(lasting)),
         part.filled(passing),
         np.column_stack(shared),
-        not (load_miss.room.any() or unit_miss.room.any()),
         part.filled(gross),
         part.filled({**_ODDS}),
     )
