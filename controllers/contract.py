@@ -51,6 +51,7 @@ class Setup:
     """Between the forecast errors of two elements of a kind: `pv`, `wind`, or `load` for all the others."""
     equipment: FieldEquipment = field(default_factory=FieldEquipment)
     """The rules of switchgear, protection and crews."""
+    horizon_minutes: int = 45
 
     @cached_property
     def envelope(self) -> Envelope:

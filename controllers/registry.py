@@ -16,7 +16,7 @@ BUILT_IN = {
     "mpc-only": "rolling.MpcOnly",
     "two-stage": "rolling.TwoStage",
     "robust": "robust.Robust",
-    "oracle": "rolling.TwoStage",  # it differs in the forecasts that it is given
+    "oracle": "oracle.Oracle",
 }
 
 

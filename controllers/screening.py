@@ -6,13 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from controllers.builtin.situation import Situation, Survey
-from controllers.builtin.window import planned_shift
 from controllers.contract import Observation, Setup
 from controllers.optimiser.problem import build_problem
 from controllers.optimiser.schedule import Schedule
 from controllers.optimiser.solving import solve
 from controllers.optimiser.switching import FREE, Switching
-from controllers.planning import day_problem
+from controllers.planning import day_problem, planned_stretch
 from scenarios.arrays import Bools
 
 
@@ -77,8 +76,8 @@ def screen(setup: Setup, days: Sequence[Observation], most: int) -> Screening:
 def _period_optima(setup: Setup, day: Observation, situation: Situation) -> Bools:
     """With nothing to tie periods together. The least of switch prices settles ties for staying put."""
     costs = setup.costs.model_copy(update={"switch_operation": 1e-6})
-    forecast, circuit = day.day_ahead, situation.circuit
+    forecast, circuit = planned_stretch(setup, day), situation.circuit
     switching = Switching(np.tile(situation.held, (forecast.periods, 1)), situation.present)
-    no_shift = planned_shift(setup.network, None, forecast)
+    no_shift = np.zeros_like(forecast.load_p_mw)
     problem = build_problem(circuit, costs, forecast, switching, fixed_shift_mw=no_shift)
     return solve(problem, setup.solver, situation.catalogue).states

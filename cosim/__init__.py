@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from controllers.contract import Observation as Observation
     from controllers.contract import Plan as Plan
     from controllers.contract import Setup as Setup
+    from controllers.estimation.estimate import Estimate as Estimate
+    from controllers.estimation.estimator import Estimator as Estimator
     from cosim.environment import GridEnv as GridEnv
     from cosim.errors import RunError as RunError
     from cosim.loop.loop import Loop as Loop
@@ -60,6 +62,8 @@ _MODULES = {
     "Forecast": "controllers.contract",
     "Command": "controllers.contract",
     "Plan": "controllers.contract",
+    "Estimator": "controllers.estimation.estimator",
+    "Estimate": "controllers.estimation.estimate",
     "ForecastSimulator": "simulators.forecast.simulator",
     "AgentSimulator": "simulators.agent.simulator",
     "FieldSimulator": "simulators.field.simulator",

@@ -1,20 +1,19 @@
-"""Correct a forecast for what telemetry shows and no forecaster knows: load steps and lost generators."""
+"""Forecasts cut, scaled, joined, and put into longer or shorter periods."""
 
-from dataclasses import replace
-from statistics import NormalDist
+from collections.abc import Callable
+from dataclasses import fields, replace
 
 import numpy as np
 
-from controllers.contract import QUANTILE_LEVELS, Command, Forecast, Observation
-from scenarios.arrays import Floats
+from controllers.contract import Forecast
+from scenarios.arrays import Floats, Ints
 from scenarios.clock import stamps
-from scenarios.network.model import Network
 
-_SURPRISE = 0.15
-"""A load has stepped if it is this far outside its forecast's range, as a share of the forecast."""
+_QUANTILES = ("load_quantiles_mw", "generation_quantiles_mw")
+_COURSES = tuple(item.name for item in fields(Forecast)[2:] if item.name not in _QUANTILES)
 
 
-def scaled(forecast: Forecast, load: Floats, generation: Floats) -> Forecast:
+def scaled(forecast: Forecast, load: Floats | float, generation: Floats | float) -> Forecast:
     """The forecast with a factor on each load and generator."""
     loads, units = forecast.load_quantiles_mw, forecast.generation_quantiles_mw
     return replace(
@@ -28,52 +27,53 @@ def scaled(forecast: Forecast, load: Floats, generation: Floats) -> Forecast:
 
 
 def part_of(forecast: Forecast, first: int, count: int) -> Forecast:
-    """`count` periods from `first`, without quantiles."""
-    start, kept = stamps(forecast.start, forecast.step_minutes, first + 1)[-1], slice(first, first + count)
-    means = forecast.load_p_mw[kept], forecast.load_q_mvar[kept], forecast.generation_mw[kept]
-    return Forecast(start, forecast.step_minutes, *means)
+    """At most `count` periods from `first`."""
+    kept = slice(first, first + count)
+    start = stamps(forecast.start, forecast.step_minutes, first + 1)[-1]
+    quantiles = {name: q[:, kept] for name in _QUANTILES if (q := getattr(forecast, name)) is not None}
+    return replace(_mapped(forecast, lambda values: values[kept]), start=start, **quantiles)
 
 
-def stressed(forecast: Forecast, risk: float, heavy: bool) -> Forecast:
-    """The heaviest net load, or the lightest, with each element at its own quantile for `risk`."""
-    if forecast.load_quantiles_mw is None or forecast.generation_quantiles_mw is None:
+def refined(forecast: Forecast, step_minutes: int) -> Forecast:
+    """In periods that divide its own."""
+    times = forecast.step_minutes // step_minutes
+    if times == 1:
         return forecast
-    score = -NormalDist().inv_cdf(risk) * (1 if heavy else -1)
-    load = _between_levels(forecast.load_quantiles_mw, forecast.load_p_mw, score)
-    ratio = np.divide(load, forecast.load_p_mw, out=np.ones_like(load), where=forecast.load_p_mw != 0)
-    generation = _between_levels(forecast.generation_quantiles_mw, forecast.generation_mw, -score)
-    return Forecast(forecast.start, forecast.step_minutes, load, ratio * forecast.load_q_mvar, generation)
+    return replace(_mapped(forecast, lambda values: values.repeat(times, axis=0)), step_minutes=step_minutes)
 
 
-def _between_levels(quantiles: Floats, mean: Floats, score: float) -> Floats:
-    """Linear in the normal score, with the mean standing for the median."""
-    scores = sorted(map(NormalDist().inv_cdf, (*QUANTILE_LEVELS, 0.5)))
-    weights = [np.interp(score, scores, row) for row in np.eye(len(scores))]
-    return np.tensordot(weights, np.insert(quantiles, len(quantiles) // 2, mean, axis=0), 1)
+def averaged(forecast: Forecast, step_minutes: int) -> Forecast:
+    """In periods that are a multiple of its own. The last may rest on fewer."""
+    firsts = np.arange(0, forecast.periods, step_minutes // forecast.step_minutes)
+    counts = np.diff(firsts, append=forecast.periods)
+    means = _mapped(forecast, lambda values: (np.add.reduceat(values, firsts).T / counts).T)
+    return replace(means, step_minutes=step_minutes)
 
 
-class Outlook:
-    def __init__(self, network: Network) -> None:
-        self._network = network
-        self._factor = np.ones(len(network.loads))
-        self._before: Observation | None = None
+def heaviest(forecast: Forecast, step_minutes: int) -> Forecast:
+    """The same, with the highest net demand within each period standing for it."""
+    times, net_mw = (
+        step_minutes // forecast.step_minutes,
+        forecast.load_p_mw.sum(1) - forecast.generation_mw.sum(1),
+    )
+    chosen: Ints = np.array([n + net_mw[n : n + times].argmax() for n in range(0, forecast.periods, times)])
+    return replace(_mapped(forecast, lambda values: values[chosen]), step_minutes=step_minutes)
 
-    def update(self, observation: Observation, last_command: Command) -> Forecast:
-        measurement, before = observation.measurement, self._before
-        self._before = observation
-        frozen = before and np.array_equal(before.measurement.vm_pu, measurement.vm_pu, equal_nan=True)
-        if before and not frozen:
-            self._compare(before.forecast, measurement.load_p_mw, last_command)
-        running = np.array([unit.name not in measurement.unavailable for unit in self._network.generators])
-        return scaled(observation.forecast, self._factor, 1.0 * running)
 
-    def _compare(self, forecast: Forecast, served_mw: Floats, command: Command) -> None:
-        expected, quantiles = forecast.load_p_mw[0], forecast.load_quantiles_mw
-        low, high = (expected, expected) if quantiles is None else quantiles[[0, -1], 0]
-        loads = self._network.loads
-        kept = 1 - np.array([command.shed_share.get(load.name, 0.0) for load in loads])
-        shift = np.array([command.demand_shift_mw.get(load.name, 0.0) for load in loads])
-        seen = np.flatnonzero(np.isfinite(served_mw) & (kept > 0.1) & (expected > 0))
-        demand = (served_mw - shift)[seen] / kept[seen]
-        outside = np.maximum(demand - high[seen], low[seen] - demand) > _SURPRISE * expected[seen]
-        self._factor[seen] = np.where(outside, demand.clip(0) / expected[seen], 1)
+def continued(near: Forecast, far: Forecast) -> Forecast:
+    """`near`, and after it the rest of `far`, whose loads are scaled to meet it."""
+    far = refined(far, near.step_minutes)
+    after = round((near.start.timestamp() - far.start.timestamp()) / 60) // near.step_minutes + near.periods
+    if after >= far.periods:
+        return near
+    expected = np.abs(far.load_p_mw[after - 1]).sum()
+    far = scaled(far, np.abs(near.load_p_mw[-1]).sum() / expected if expected else 1.0, 1.0)
+    pairs = ((name, getattr(near, name), getattr(far, name)) for name in _COURSES)
+    joined = {name: np.concatenate([a, b[after:]]) for name, a, b in pairs if a is not None and b is not None}
+    return Forecast(near.start, near.step_minutes, **joined)
+
+
+def _mapped(forecast: Forecast, change: Callable[[Floats], Floats]) -> Forecast:
+    """Without quantiles."""
+    courses = {name: change(values) for name in _COURSES if (values := getattr(forecast, name)) is not None}
+    return Forecast(forecast.start, forecast.step_minutes, **courses)

@@ -1,120 +1,70 @@
-"""Two-stage with margins from the forecast's own quantiles, and storage that helps within the day."""
+"""Two-stage with margins from the forecast's own quantiles."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from controllers.builtin.outlook import part_of, stressed
-from controllers.builtin.rolling import TwoStage
-from controllers.builtin.window import first_move, planned_shift, planned_storage, storage_in_service
-from controllers.contract import Command, Forecast, Measurement, Plan
+from controllers.builtin.caps import best_caps
+from controllers.builtin.feedback import Picture
+from controllers.builtin.margins import departure, guarded
+from controllers.builtin.outlook import continued
+from controllers.builtin.revising import Revising
+from controllers.builtin.window import Move, named
+from controllers.contract import Command
 from controllers.optimiser.levers import Kind
-from controllers.optimiser.problem import StorageTask, build_problem
-from controllers.optimiser.schedule import Schedule, realise
-from controllers.optimiser.solving import solve
-from controllers.optimiser.switching import Switching
-from scenarios.arrays import Floats
-
-_ON_PLAN_MWH = 1e-4
-_REACTIVE = (Kind.GENERATOR_Q, Kind.SVC_Q)
+from scenarios.network.envelope import Envelope
 
 
-class Robust(TwoStage):
-    """Guards against every load and generator being at its `control.risk` quantile.
+class Robust(Revising):
+    """Keeps each voltage, loading and exchange within its limit, but for a chance of `control.risk`.
 
-    Where a heavy net load would break a limit, the window is solved for that case, with storage free to leave
-    the plan and come back. Against a light one, generation is capped, which costs nothing unless it comes.
-    Shedding is paid for whatever comes, so it has a risk of its own.
+    Switches, storage, demand response and Q work within limits that are drawn in by that much. Shedding is
+    paid for whatever comes, so it has a risk of its own. Generation is capped rather than curtailed.
     """
 
-    def _decide(self, forecast: Forecast, measurement: Measurement) -> Command:
-        network, control, situation = self.setup.network, self.setup.control, self._situation(measurement)
-        risks = (control.risk, True), (control.risk, False), (control.shedding_risk, True)
-        cases = forecast, *(stressed(forecast, risk, heavy) for risk, heavy in risks)
-        # The charge is due at the end of the plan, so the window ends there too.
-        periods = int(np.clip(self._minutes_left(forecast) // forecast.step_minutes, 1, forecast.periods))
-        forecast, heavy, light, likely = (part_of(case, 0, periods) for case in cases)
-        shift, planned = (
-            planned_shift(network, self.today, forecast),
-            planned_storage(network, self.today, forecast, measurement),
+    def _decide(self, picture: Picture) -> Command:
+        control = self.setup.control
+        move = replace(self._window(picture), envelope=self._guard(picture, Command(), control.risk)).solved()
+        if move.command.switches:
+            envelope = self._guard(picture, move.command, control.risk)
+            move = replace(move.window, envelope=envelope).dispatched(move.states)
+        if move.sheds and self._revise(move, continued(move.window.forecast, picture.day_ahead)):
+            move = self._on_course(move)
+        move = self._caught_up(move, picture)
+        if control.shedding_risk < control.risk or (control.shedding_risk > control.risk and move.sheds):
+            envelope = self._guard(picture, move.command, control.shedding_risk)
+            move = replace(move.window, envelope=envelope).dispatched(move.states[:1])
+        return self._capped(move, picture) if move.schedule.of(Kind.CURTAIL)[0].any() else move.command
+
+    def _guard(self, picture: Picture, command: Command, heavy_risk: float) -> Envelope:
+        forecast, wiring = picture.forecast, Command(command.switches, tap_position=command.tap_position)
+        sensitivity = self._feedback.sensitivities.at(forecast, picture.measurement, wiring)
+        heavy, light = (
+            departure(forecast, heavy_risk, True),
+            departure(forecast, self.setup.control.risk, False),
         )
-        task = self._storage_task(forecast, measurement)
+        return guarded(picture.envelope, sensitivity, heavy, light)
 
-        def solved(case: Forecast, storage: StorageTask | Floats) -> tuple[Schedule, Floats]:
-            problem = self._window(situation, case, measurement, storage, shift)
-            schedule = solve(problem, self.setup.solver, situation.catalogue)
-            return schedule, schedule.storage_mw if isinstance(storage, StorageTask) else storage
-
-        def under(case: Forecast) -> Schedule:
-            return _first_period(schedule, case, storage_mw, shift)
-
-        on_plan = abs(self._planned_mwh(forecast, 0) - measurement.storage_mwh).max(initial=0) < _ON_PLAN_MWH
-        schedule, storage_mw = solved(forecast, planned if on_plan else task)
-        worst = under(heavy)
-        if worst.of(Kind.SHED).any() or not worst.feasible:
-            schedule, storage_mw = solved(heavy, task)
-        elif any(schedule.of(kind).any() for kind in _REACTIVE) and _at_a_limit(under(light)):
-            schedule, storage_mw = solved(light, storage_mw)
-        command = first_move(schedule, forecast, measurement, storage_mw - schedule.storage_mw, shift)
-        shed = first_move(under(likely), likely, measurement, storage_mw, shift).shed_share
-        caps = first_move(under(light), light, measurement, storage_mw, shift).generation_limit_mw
-        return replace(command, shed_share=shed, generation_limit_mw=caps)
-
-    def _minutes_left(self, forecast: Forecast) -> float:
-        if (plan := self.today) is None:
-            return 24 * 60
-        return len(plan.switch_closed) * plan.step_minutes - _minutes_into(plan, forecast)
-
-    def _planned_mwh(self, forecast: Forecast, periods: int) -> Floats:
-        """The plan's charge, so many periods into the window."""
-        start = [unit.soc_start * unit.energy_mwh for unit in self.setup.network.storages]
-        if (plan := self.today) is None or plan.storage_mwh is None:
-            return np.array(start)
-        at = (_minutes_into(plan, forecast) + periods * forecast.step_minutes) / plan.step_minutes
-        return np.array(
-            [np.interp(at, range(len(course)), course) for course in np.vstack([start, plan.storage_mwh]).T]
+    def _capped(self, move: Move, picture: Picture) -> Command:
+        """Curtailment that pays by itself, as at a negative price, stays as it is."""
+        units, envelope = self.setup.network.generators, move.window.envelope
+        lifted = replace(
+            envelope,
+            vm_max_pu=envelope.vm_max_pu + 0.5,
+            loading_percent=10 * envelope.loading_percent,
+            exchange_min=np.full_like(envelope.exchange_min, -np.inf),
         )
-
-    def _storage_task(self, forecast: Forecast, measurement: Measurement) -> StorageTask:
-        """It may be off plan by what half its power makes up by midnight, at a price above cycling's."""
-        costs, power_mw = self.setup.costs, storage_in_service(self.setup.network, measurement)
-        hours_after = max(self._minutes_left(forecast) - forecast.periods * forecast.step_minutes, 0) / 60
-        price = 2 * costs.storage_per_mwh + costs.import_per_mwh + costs.loss_per_mwh / 4
-        end_mwh = self._planned_mwh(forecast, forecast.periods)
-        return StorageTask(measurement.storage_mwh, end_mwh, power_mw, power_mw * hours_after / 2, price)
-
-
-def _minutes_into(plan: Plan, forecast: Forecast) -> float:
-    return (forecast.start.timestamp() - plan.start.timestamp()) / 60
-
-
-def _first_period(schedule: Schedule, case: Forecast, storage_mw: Floats, shift_mw: Floats) -> Schedule:
-    """The shedding and curtailment that `case` needs, with the schedule's switches, storage and Q."""
-    given, state = schedule.problem, schedule.states[:1]
-    switching = Switching(state.astype(np.int8), state[0])
-    problem = build_problem(
-        given.circuit,
-        given.costs,
-        part_of(case, 0, 1),
-        switching,
-        storage=storage_mw[:1],
-        fixed_shift_mw=shift_mw[:1],
-    )
-    levers, demand = problem.levers, problem.demand.copy()
-    for kind in _REACTIVE:
-        own = levers.of(kind)
-        q_mvar = schedule.of(kind)[0, levers.element[own]].clip(levers.lower[0, own], levers.upper[0, own])
-        np.add.at(demand[0], levers.node[own], -1j * q_mvar)
-    free = ~np.isin(levers.kind, _REACTIVE)
-    return realise(
-        replace(
-            problem,
-            demand=demand,
-            levers=replace(levers, lower=levers.lower * free, upper=levers.upper * free),
-        ),
-        state,
-    )
-
-
-def _at_a_limit(schedule: Schedule) -> bool:
-    return not schedule.feasible or bool(schedule.of(Kind.CURTAIL).any())
+        paying = replace(move.window, envelope=lifted).dispatched(move.states[:1]).command.generation_limit_mw
+        caps = best_caps(
+            self._feedback.sensitivities.at(picture.forecast, picture.measurement, move.command),
+            picture.envelope,
+            picture.forecast,
+            departure(picture.forecast, self.setup.control.risk, False),
+            move.schedule.output_mw[0],
+            np.array([paying.get(unit.name, np.inf) for unit in units]),
+            np.array([unit.curtailable for unit in units], dtype=bool),
+        )
+        if caps is None:
+            return move.command
+        caps = np.maximum(caps, move.schedule.output_mw[0])
+        return replace(move.command, generation_limit_mw=named(units, caps, np.isfinite(caps)))

@@ -1,17 +1,22 @@
 """The controllers of Luo et al.: the two stages together, each alone, and neither."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
-from controllers.builtin.outlook import Outlook, part_of
+from controllers.builtin.course import LAST_MINUTES, Course, minute_of
+from controllers.builtin.feedback import Feedback, Picture
+from controllers.builtin.outlook import part_of
 from controllers.builtin.situation import Situation, Survey
-from controllers.builtin.window import first_move, planned_shift, planned_storage, window_switching
-from controllers.contract import Command, Controller, Forecast, Measurement, Observation, Plan, Setup
-from controllers.optimiser.problem import Problem, StorageTask, build_problem
-from controllers.optimiser.solving import solve, solve_and_certify
+from controllers.builtin.window import Move, Window, window_switching
+from controllers.contract import Command, Controller, Measurement, Observation, Plan, Setup
+from controllers.optimiser.solving import solve_and_certify
 from controllers.planning import as_plan, day_problem
-from scenarios.arrays import Bools, Floats
+from scenarios.arrays import Bools
+
+_BEARABLE = 0.1
+"""Catching up waits if more than this share of it would have to be shed or curtailed."""
 
 
 class Passive(Controller):
@@ -26,28 +31,47 @@ class MpcOnly(Controller):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self.today: Plan | None = None
-        self._survey, self._outlook = Survey(setup), Outlook(setup.network)
-        self._last = Command()
+        self._feedback, self._survey = Feedback(setup), Survey(setup)
+        self._last: Command | None = None
+        self.today = None
+
+    @property
+    def today(self) -> Plan | None:
+        return self._today
+
+    @today.setter
+    def today(self, plan: Plan | None) -> None:
+        self._today, self._course = plan, Course.of(self.setup.network, plan)
 
     def step(self, observation: Observation) -> Command:
-        self._last = self._decide(self._outlook.update(observation, self._last), observation.measurement)
+        self._last = self._decide(self._look(observation))
         return self._last
+
+    def watch(self, observation: Observation, command: Command) -> None:
+        """Learn from a step in which someone else gave the command."""
+        self._look(observation)
+        self._last = command
 
     def advise(self, observation: Observation, before: Observation | None, in_force: Command) -> Command:
         """As `step`, where someone else has had control since `before`, and has set `in_force`."""
-        outlook = Outlook(self.setup.network)
+        feedback = Feedback(self.setup)
         if before is not None:
-            outlook.update(before, in_force)
-        return self._decide(outlook.update(observation, in_force), observation.measurement)
+            feedback.update(before, None)
+        picture = feedback.update(observation, in_force)
+        self._take_model(feedback.model)
+        return self._decide(picture)
 
-    def _decide(self, forecast: Forecast, measurement: Measurement) -> Command:
-        network, situation = self.setup.network, self._situation(measurement)
-        storage = planned_storage(network, self.today, forecast, measurement)
-        shift = planned_shift(network, self.today, forecast)
-        problem = self._window(situation, forecast, measurement, storage, shift)
-        schedule = solve(problem, self.setup.solver, situation.catalogue)
-        return first_move(schedule, forecast, measurement, storage, shift)
+    def _look(self, observation: Observation) -> Picture:
+        picture = self._feedback.update(observation, self._last)
+        self._take_model(self._feedback.model)
+        return picture
+
+    def _take_model(self, model: Setup) -> None:
+        if self._survey.network is not model.network:
+            self._survey = Survey(model)
+
+    def _decide(self, picture: Picture) -> Command:
+        return self._caught_up(self._window(picture).solved(), picture).command
 
     def _situation(self, measurement: Measurement) -> Situation:
         return self._survey.isolating(measurement)
@@ -56,26 +80,40 @@ class MpcOnly(Controller):
         """The links that the window does not decide."""
         return situation.planned
 
-    def _window(
-        self,
-        situation: Situation,
-        forecast: Forecast,
-        measurement: Measurement,
-        storage: StorageTask | Floats,
-        shift_mw: Floats,
-    ) -> Problem:
-        control, bound = self.setup.control, self._bound_links(situation)
-        left = control.switch_budget and control.switch_budget - measurement.switch_operations_today
-        switching = window_switching(situation, self.today, forecast, bound, left)
-        costs = self.setup.costs
-        if not control.carbon_in_mpc:
-            costs = costs.model_copy(update={"carbon_per_tonne": 0.0})
-        problem = build_problem(
-            situation.circuit, costs, forecast, switching, storage=storage, fixed_shift_mw=shift_mw
+    def _window(self, picture: Picture) -> Window:
+        """It ends with the run."""
+        forecast, measurement, setup = picture.forecast, picture.measurement, self.setup
+        if setup.end is not None:
+            minutes = minute_of(setup.end) - minute_of(forecast.start)
+            forecast = part_of(forecast, 0, max(math.ceil(minutes / forecast.step_minutes), 1))
+        situation = self._situation(measurement)
+        bound, budget = self._bound_links(situation), setup.control.switch_budget
+        left = budget and budget - measurement.switch_operations_today
+        return Window(
+            setup,
+            situation,
+            measurement,
+            forecast,
+            picture.envelope,
+            window_switching(situation, self.today, forecast, bound, left),
+            self._course.following(picture.time, forecast, measurement, catch_up=False),
+            balanced=not (bound.all() or situation.outage),
         )
-        if bound.all() or situation.outage:
-            return problem
-        return problem.with_balance(control.balance_weight, control.balance_buys_curtailment)
+
+    def _caught_up(self, move: Move, picture: Picture) -> Move:
+        """The same with the batteries and debts brought back on course, if the limits or the clock say so."""
+        window = move.window
+        powers = self._course.following(picture.time, window.forecast, window.measurement, catch_up=True)
+        extra_mw = sum(abs(new[0] - old[0]).sum() for new, old in zip(powers, window.powers, strict=True))
+        if extra_mw < 1e-9:
+            return move
+        eager = replace(window, powers=powers).dispatched(move.states[:1])
+        end = min(self._course.end, minute_of(self.setup.end) if self.setup.end else math.inf)
+        urgent = end - minute_of(picture.time) <= LAST_MINUTES
+        held = eager.schedule.feasible or not move.schedule.feasible
+        return (
+            eager if held and (urgent or eager.relief_mw - move.relief_mw <= _BEARABLE * extra_mw) else move
+        )
 
 
 class TwoStage(MpcOnly):
@@ -85,14 +123,13 @@ class TwoStage(MpcOnly):
     """The next plan, if it has been made already from the same inputs."""
 
     def plan(self, observation: Observation) -> Plan:
-        self.today, self.ready_plan = self.ready_plan, None
-        if self.today is None:
+        plan, self.ready_plan, self.today = self.ready_plan, None, None
+        if plan is None:
             situation = self._survey.intact(observation.measurement)
-            found = solve_and_certify(
-                day_problem(self.setup, observation, situation), self.setup.solver, situation.catalogue
-            )
-            self.today = as_plan(*found, observation)
-        return self.today
+            problem = day_problem(self.setup, observation, situation)
+            plan = as_plan(*solve_and_certify(problem, self.setup.solver, situation.catalogue), observation)
+        self.today = plan
+        return plan
 
 
 class DayAhead(TwoStage):
@@ -110,8 +147,8 @@ class Corrective(MpcOnly):
         generators = tuple(replace(unit, min_power_factor=1.0) for unit in network.generators)
         super().__init__(replace(setup, network=replace(network, generators=generators, svcs=())))
 
-    def _decide(self, forecast: Forecast, measurement: Measurement) -> Command:
-        return super()._decide(part_of(forecast, 0, 1), measurement)
+    def _window(self, picture: Picture) -> Window:
+        return super()._window(replace(picture, forecast=part_of(picture.forecast, 0, 1)))
 
     def _situation(self, measurement: Measurement) -> Situation:
         situation = self._survey.as_it_is(measurement)

@@ -46,7 +46,7 @@ class Survey:
     """Turns measurements into situations, and keeps the circuits of the last few sets of outages."""
 
     def __init__(self, setup: Setup) -> None:
-        self._network = setup.network
+        self.network = setup.network
         self._catalogue = lru_cache(maxsize=4)(
             lambda outages: Catalogue(Circuit(Topology(setup.network, outages), setup.limits))
         )
@@ -67,16 +67,16 @@ class Survey:
         cut_off = self._cut_off(now, measurement)
         conducting = topology.conducting(measurement.switch_closed)
         island = components(topology.node_count, topology.ends[conducting])
-        faulted = island[topology.ends[[self._network.branch_index[name] for name in measurement.faults]]]
+        faulted = island[topology.ends[[self.network.branch_index[name] for name in measurement.faults]]]
         reclosing = set()
         for name in measurement.outages - measurement.faults:
-            ends = topology.ends[self._network.branch_index[name]]
+            ends = topology.ends[self.network.branch_index[name]]
             # A breaker that does not border the fault's island opened for some other reason.
             if np.isin(island[ends], faulted).any() and not cut_off[ends].any():
                 reclosing.add(name)
         after = self._situation(measurement.outages - reclosing, measurement)
         ends = after.circuit.topology.ends[after.circuit.topology.link_branch]
-        names = [self._network.branches[branch].name for branch in after.circuit.topology.link_branch]
+        names = [self.network.branches[branch].name for branch in after.circuit.topology.link_branch]
         opened = cut_off[ends].any(axis=1) | np.isin(names, list(measurement.faults))
         locked = self._locked(after)
         after.held[opened] = (after.present & (locked | cut_off[ends].all(axis=1)))[opened]
@@ -84,7 +84,7 @@ class Survey:
 
     def _situation(self, outages: frozenset[str], measurement: Measurement) -> Situation:
         catalogue: Catalogue = self._catalogue(outages)
-        links, switches = catalogue.circuit.topology.links, self._network.switches
+        links, switches = catalogue.circuit.topology.links, self.network.switches
         present = catalogue.circuit.link_state(measurement.switch_closed)
         held = np.full(len(links), FREE, dtype=np.int8)
         for index, link in enumerate(links if measurement.stuck else ()):
@@ -104,7 +104,7 @@ class Survey:
         part = components(circuit.zone_count, circuit.link_zones[welded])[circuit.zone]
         dead = ~topology.trace(measurement.switch_closed).live
         struck = []
-        for branch in (self._network.branch_index[name] for name in measurement.faults):
+        for branch in (self.network.branch_index[name] for name in measurement.faults):
             link = topology.link_branch == branch
             if not link.any() or welded[link].any():
                 # A breaker parts a faulted line from the busbar only; the far end stays on the fault.

@@ -1,17 +1,24 @@
-"""From a plan to the givens of an MPC window, and from the window's schedule to a command."""
+"""An MPC window: from a plan to its givens, and from its schedule to a command."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
+from controllers.builtin.course import Powers
+from controllers.builtin.outlook import part_of
 from controllers.builtin.situation import Situation
-from controllers.contract import Command, Forecast, Measurement, Plan
+from controllers.contract import Command, Forecast, Measurement, Plan, Setup
 from controllers.optimiser.levers import Kind
-from controllers.optimiser.schedule import Schedule
+from controllers.optimiser.problem import Problem, build_problem
+from controllers.optimiser.schedule import Schedule, realise
+from controllers.optimiser.solving import solve
 from controllers.optimiser.switching import Switching
 from scenarios.arrays import Bools, Floats, Ints
-from scenarios.network.model import Network
+from scenarios.network.envelope import Envelope
+from scenarios.settings.operation import Costs
 
 
 class _Named(Protocol):
@@ -47,64 +54,103 @@ def window_switching(
     return Switching(situation.fixings(wanted, bound), situation.present, budget, final, hint=wanted)
 
 
-def storage_in_service(network: Network, measurement: Measurement) -> Floats:
-    """The power that each storage has."""
-    return np.array([unit.power_mw * (unit.name not in measurement.unavailable) for unit in network.storages])
+@dataclass(frozen=True)
+class Window:
+    """All that one solve takes as given."""
+
+    setup: Setup
+    situation: Situation
+    measurement: Measurement
+    forecast: Forecast
+    envelope: Envelope
+    switching: Switching
+    powers: Powers
+    balanced: bool
+    """Whether the balance term counts."""
+
+    @property
+    def costs(self) -> Costs:
+        costs = self.setup.costs
+        return (
+            costs if self.setup.control.carbon_in_mpc else costs.model_copy(update={"carbon_per_tonne": 0.0})
+        )
+
+    @property
+    def running(self) -> Bools:
+        units = self.situation.circuit.network.generators
+        return np.array([unit.name not in self.measurement.unavailable for unit in units], dtype=bool)
+
+    @cached_property
+    def problem(self) -> Problem:
+        control = self.setup.control
+        problem = build_problem(
+            self.situation.circuit.within(self.envelope),
+            self.costs,
+            self.forecast,
+            self.switching,
+            storage=self.powers.storage_mw,
+            fixed_shift_mw=self.powers.shift_mw,
+            generators_in_service=self.running,
+        )
+        if not self.balanced:
+            return problem
+        return problem.with_balance(control.balance_weight, control.balance_buys_curtailment)
+
+    def solved(self) -> "Move":
+        return Move(self, solve(self.problem, self.setup.solver, self.situation.catalogue))
+
+    def dispatched(self, states: Bools) -> "Move":
+        """With the links in these states, for as many periods as there are states."""
+        count = len(states)
+        window = replace(
+            self,
+            forecast=part_of(self.forecast, 0, count),
+            switching=Switching(states.astype(np.int8), self.switching.initial),
+            powers=Powers(*(values[:count] for values in self.powers)),
+        )
+        return Move(window, realise(window.problem, states))
 
 
-def planned_storage(
-    network: Network, plan: Plan | None, forecast: Forecast, measurement: Measurement
-) -> Floats:
-    """Period x storage: the plan's power, as far as the measured charge allows."""
-    power = np.zeros((forecast.periods, len(network.storages)))
-    if plan is None or plan.storage_mw is None:
-        return power
-    hours, rating = forecast.step_minutes / 60, storage_in_service(network, measurement)
-    wanted = plan.storage_mw[plan_periods(plan, forecast)[:-1]].clip(-rating, rating)
-    for index, unit in enumerate(network.storages):
-        stored = measurement.storage_mwh[index]
-        for period, mw in enumerate(wanted[:, index].tolist()):
-            stored *= (1 - unit.self_discharge_per_hour) ** hours
-            if mw > 0:
-                rate, room = hours * unit.charge_efficiency, unit.soc_max * unit.energy_mwh - stored
-            else:
-                rate, room = hours / unit.discharge_efficiency, stored - unit.soc_min * unit.energy_mwh
-            power[period, index] = np.sign(mw) * min(abs(mw), max(room, 0) / rate)
-            stored += rate * power[period, index]
-    return power
+@dataclass(frozen=True)
+class Move:
+    """A solved window, whose first period is carried out."""
 
+    window: Window
+    schedule: Schedule
 
-def planned_shift(network: Network, plan: Plan | None, forecast: Forecast) -> Floats:
-    """Period x load: the plan's demand response, as far as the latest forecast of each load allows."""
-    if plan is None or plan.demand_shift_mw is None:
-        return np.zeros_like(forecast.load_p_mw)
-    room = forecast.load_p_mw.clip(0) * [load.shiftable_share for load in network.loads]
-    return np.asarray(plan.demand_shift_mw[plan_periods(plan, forecast)[:-1]].clip(-room, room))
+    @property
+    def states(self) -> Bools:
+        return self.schedule.states
+
+    @property
+    def sheds(self) -> bool:
+        """In any period. A limit that cannot be held counts too."""
+        return bool(self.schedule.of(Kind.SHED).any()) or not self.schedule.feasible
+
+    @property
+    def relief_mw(self) -> float:
+        """What is shed and curtailed in the first period."""
+        return float(self.schedule.of(Kind.SHED)[0].sum() + self.schedule.of(Kind.CURTAIL)[0].sum())
+
+    @cached_property
+    def command(self) -> Command:
+        schedule, window = self.schedule, self.window
+        circuit, present = schedule.problem.circuit, window.measurement.switch_closed
+        net, closed = circuit.network, circuit.switch_state(schedule.states[0], present)
+        shed, curtailed = schedule.of(Kind.SHED)[0], schedule.of(Kind.CURTAIL)[0]
+        shed_share = np.divide(shed, window.forecast.load_p_mw[0], out=np.zeros_like(shed), where=shed > 0)
+        return Command(
+            switches={net.switches[i].name: bool(closed[i]) for i in np.flatnonzero(closed != present)},
+            storage_mw=named(net.storages, window.powers.storage_mw[0]),
+            demand_shift_mw=named(net.loads, window.powers.shift_mw[0]),
+            shed_share=named(net.loads, shed_share.clip(0, 1)),
+            generation_limit_mw=named(net.generators, schedule.output_mw[0].clip(0), curtailed > 0),
+            generator_q_mvar=named(net.generators, schedule.of(Kind.GENERATOR_Q)[0]),
+            svc_q_mvar=named(net.svcs, schedule.of(Kind.SVC_Q)[0]),
+        )
 
 
 def named(elements: Sequence[_Named], values: Floats, chosen: Bools | None = None) -> dict[str, float]:
     """The values of the chosen elements by name; by default those that are not zero."""
     indices = np.flatnonzero(values if chosen is None else chosen).tolist()
     return {elements[index].name: float(values[index]) for index in indices}
-
-
-def first_move(
-    schedule: Schedule, forecast: Forecast, measurement: Measurement, storage_mw: Floats, shift_mw: Floats
-) -> Command:
-    """The first period of a schedule, on top of the storage power and shifts that were fixed in it."""
-    circuit = schedule.problem.circuit
-    net, present = circuit.network, measurement.switch_closed
-    closed = circuit.switch_state(schedule.states[0], present)
-    shed, curtailed = schedule.of(Kind.SHED)[0], schedule.of(Kind.CURTAIL)[0]
-    shed_share = np.divide(shed, forecast.load_p_mw[0], out=np.zeros_like(shed), where=shed > 0)
-    return Command(
-        switches={net.switches[i].name: bool(closed[i]) for i in np.flatnonzero(closed != present)},
-        storage_mw=named(net.storages, storage_mw[0] + schedule.storage_mw[0]),
-        demand_shift_mw=named(net.loads, shift_mw[0]),
-        shed_share=named(net.loads, shed_share.clip(0, 1)),
-        generation_limit_mw=named(
-            net.generators, (forecast.generation_mw[0] - curtailed).clip(0), curtailed > 0
-        ),
-        generator_q_mvar=named(net.generators, schedule.of(Kind.GENERATOR_Q)[0]),
-        svc_q_mvar=named(net.svcs, schedule.of(Kind.SVC_Q)[0]),
-    )

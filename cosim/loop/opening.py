@@ -10,6 +10,7 @@ from controllers.planning import plan_day
 from cosim.errors import RunError
 from scenarios.scenario import Scenario, as_scenario
 from simulators.agent.briefing import setup_of
+from simulators.agent.foresight import Foresight
 from simulators.forecast.weather import Weather
 from simulators.grid.meters import first_measurement
 
@@ -19,8 +20,14 @@ def mornings(
 ) -> tuple[Setup, list[Observation]]:
     """Each day's first observation, as if the run began there."""
     weather, measurement = Weather(scenario, perfect), first_measurement(scenario.network)
+    told = Foresight(scenario).told if perfect else lambda _, observation: observation
     return setup_of(scenario, perfect), [
-        Observation(weather.clock.time(step), measurement, weather.intraday(step), weather.day_ahead(step))
+        told(
+            step,
+            Observation(
+                weather.clock.time(step), measurement, weather.intraday(step), weather.day_ahead(step)
+            ),
+        )
         for step in weather.clock.plan_steps[:days]
     ]
 

@@ -85,14 +85,14 @@ def simulate(
     progress: Progress | None = None,
     give_up: Callable[[Loop], bool] = lambda _: False,
 ) -> Recorder:
-    """`perfect` forecasts go without saying for `oracle`."""
+    """With `perfect`, the controller is told all that `oracle` is."""
     controller = scenario.settings.control.controller if controller is None else controller
     if isinstance(controller, str) and controller in BUILT_IN:
         control = scenario.settings.control.model_copy(update={"controller": controller})
         scenario = replace(scenario, settings=scenario.settings.model_copy(update={"control": control}))
     with ExitStack() as stack:
-        agent = stack.enter_context(closing(Agent(scenario, controller)))
-        loop = stack.enter_context(Loop(scenario, agent.name, perfect or controller == "oracle"))
+        agent = stack.enter_context(closing(Agent(scenario, controller, informed=perfect)))
+        loop = stack.enter_context(Loop(scenario, agent.name, agent.informed))
         store = None if folder is None else stack.enter_context(Store(folder, loop.recorder, resume))
         if store is not None and resume:
             earlier = open_run(store.folder)
@@ -126,7 +126,7 @@ def _finish(
                 keep_pace()
             loop.submit(agent.plan(loop.step, loop.observation))
         keep_pace()
-        if loop.command_due:
+        if loop.command_due or agent.informed:
             loop.submit(agent.command(loop.step, loop.observation, pacer.speed if pacer else None))
         loop.advance()
         if store is not None:

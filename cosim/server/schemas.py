@@ -116,6 +116,7 @@ class Setup(BaseModel):
     telemetry: dict[str, Any]
     plant_step_minutes: int
     end: str
+    horizon_minutes: int
     error_correlation: dict[str, float]
     equipment: dict[str, Any]
 

@@ -121,6 +121,8 @@ class Meters:
             stuck=field.stuck,
             unavailable=field.storages_out | field.generators_out,
             emergency=field.emergency,
+            tap_position=state.tap_position,
+            owed_mwh=state.devices.owed_mwh,
         )
 
     def _readings(self, state: GridState) -> dict[str, Floats]:

@@ -18,7 +18,9 @@ class Grid:
     def __init__(self, scenario: Scenario) -> None:
         settings = scenario.settings
         self.plant = Plant(scenario.network, settings.limits, settings.time.plant_step_minutes)
-        self.meters = Meters(scenario.network, settings.seed, settings.time.plant_step_minutes)
+        self.meters = Meters(
+            scenario.network, settings.seed, settings.time.plant_step_minutes, settings.telemetry
+        )
         self.truth: Truth | None = None
         self.state: GridState | None = None
         self.measurement = first_measurement(scenario.network)

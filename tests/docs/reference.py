@@ -26,6 +26,7 @@ MEMBERS = {
     "advance_to_decision what_if result close",
     "Pacer": "speed paused pause resume",
     "Controller": "setup plan step",
+    "Estimator": "update",
     "GridEnv": "setup loop observation reset step close",
 }
 """What is public of the classes that have more. A message's fields all are."""

@@ -1,0 +1,75 @@
+"""Two-stage that asks storage and demand response again before it sheds."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from controllers.builtin.course import Course, minute_of, owed_by, storage_in_service
+from controllers.builtin.outlook import part_of
+from controllers.builtin.rolling import TwoStage
+from controllers.builtin.window import Move, plan_periods
+from controllers.contract import Forecast
+from controllers.optimiser.problem import StorageTask, build_problem
+from controllers.optimiser.schedule import realise
+from controllers.optimiser.switching import Switching
+from controllers.planning import powers_of, stored_by, upward_share
+
+REVISED_MINUTES = 360
+"""Long enough to see a peak out, and to give back what it took."""
+
+
+class Revising(TwoStage):
+    def _revise(self, move: Move, ahead: Forecast) -> bool:
+        """Set a new course for the coming hours, on the window's switches and then the plan's.
+
+        `ahead` begins with the window. Returns whether there was anything to revise.
+        """
+        window, course, plan, network = move.window, self._course, self.today, self.setup.network
+        begin, measurement = minute_of(ahead.start), window.measurement
+        periods = int(min(course.end - begin, REVISED_MINUTES) // ahead.step_minutes)
+        flexible = network.storages or any(load.shiftable_share for load in network.loads)
+        if plan is None or course.storage_mwh is None or periods < 2 or not flexible:
+            return False
+        ahead, circuit = part_of(ahead, 0, periods), move.schedule.problem.circuit
+        end = begin + ahead.periods * ahead.step_minutes
+
+        planned = (circuit.link_state(plan.switch_closed[p]) for p in plan_periods(plan, ahead)[:-1])
+        later = [move.states[-1]] * ahead.periods if window.situation.troubled else list(planned)
+        states = np.array([*move.states, *later[len(move.states) :]])[: ahead.periods]
+
+        # A battery may end off course by what half its power makes up later, at a price above cycling's.
+        costs, power_mw, due_mwh = (
+            window.costs,
+            storage_in_service(network, measurement),
+            course.stored_mwh(end),
+        )
+        assert due_mwh is not None
+        dearest = max(float(move.schedule.problem.tariff.rates()[0].max()), 0)
+        if ahead.energy_per_mwh is not None:
+            dearest += float(np.ptp(ahead.energy_per_mwh))
+        price = 2 * costs.storage_per_mwh + dearest + costs.loss_per_mwh / 4
+        task = StorageTask(
+            measurement.storage_mwh, due_mwh, power_mw, power_mw * (course.end - end) / 120, price
+        )
+        problem = build_problem(
+            circuit,
+            costs,
+            ahead,
+            Switching(states.astype(np.int8), window.switching.initial),
+            storage=task,
+            owed_mwh=owed_by(network, measurement) - course.owed_mwh(end),
+            upward_share=upward_share(network, window.forecast),
+            generators_in_service=window.running,
+        )
+        schedule = realise(problem, states)
+        stretch = Course(
+            network, begin, ahead.step_minutes, powers_of(schedule), stored_by(schedule, measurement)
+        )
+        self._course = course.revised(stretch)
+        return True
+
+    def _on_course(self, move: Move) -> Move:
+        """The first period again, with the powers of the present course."""
+        window = move.window
+        powers = self._course.following(window.forecast.start, window.forecast, window.measurement, False)
+        return replace(window, powers=powers).dispatched(move.states[:1])
