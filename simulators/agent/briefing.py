@@ -26,6 +26,7 @@ def setup_of(scenario: Scenario, perfect: bool = False) -> Setup:
         given.time.plant_step_minutes,
         Clock(given.time).end,
         {kind: given.forecast.statistics(kind).site_correlation for kind in KINDS},
+        given.field,
         given.time.horizon_minutes,
     )
 
