@@ -4,27 +4,21 @@
 steps in the other files is passed over.
 """
 
-import io
 import re
 import tomllib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from cosim.results import kpis
-from cosim.results.columns import CHANGE_TABLES, COLUMNS, ELEMENT_TABLES, STEP_TABLES, TEXT_COLUMNS
+from cosim.results.columns import COLUMNS, ELEMENTS
 from cosim.results.files import check_format
-from cosim.results.journal import read_journal
-from cosim.results.run import FORMAT_VERSION, Run, element_names, step_times, typed
+from cosim.results.run import FORMAT_VERSION, Run, element_names, step_times
+from cosim.results.stored import Dispatches, StoredTable, Tables, reading, typed
 from scenarios.clock import Clock
 from scenarios.errors import Finding, InputError
-from scenarios.network.model import Network
 from scenarios.network.storing import network_from_json, parse_json
-from scenarios.readers.formulas import restore
 from scenarios.scenario import NETWORK_FILE
 from scenarios.settings.file import Settings
 from scenarios.settings.operation import Control
@@ -38,7 +32,6 @@ _SINCE = {"accounts": 2, "tap_changers": 2}
 """The format version that brought a table. In an older run it is empty."""
 _FIRST_KPIS = kpis.KPI_NAMES[: kpis.KPI_NAMES.index("overload_branch_minutes") + 1]
 """Those that every version has. An older run lacks the others, which are not worked out for it."""
-_RESTORE = "Restore the file as cosim wrote it, or run the scenario again."
 
 
 def stored_settings(settings: Settings) -> Settings:
@@ -49,49 +42,42 @@ def stored_settings(settings: Settings) -> Settings:
     return settings.model_copy(update={"control": control})
 
 
+def read_settings(folder: Path) -> Settings:
+    """As they were stored, without the files that they name."""
+    with reading(folder / SCENARIO_FILE) as path:
+        return Settings.model_validate(tomllib.loads(path.read_text(encoding="utf-8-sig")))
+
+
 def open_run(folder: str | Path) -> Run:
     """Read a run folder, complete or not. It needs none of the files that the scenario was made from."""
     folder = Path(folder).expanduser()
-    summary = _summary(folder)
-    with _reading(folder / SCENARIO_FILE) as path:
-        settings = Settings.model_validate(tomllib.loads(path.read_text(encoding="utf-8-sig")))
-    with _reading(folder / NETWORK_FILE) as path:
+    summary, settings = _summary(folder), read_settings(folder)
+    with reading(folder / NETWORK_FILE) as path:
         network = network_from_json(path.read_text(encoding="utf-8-sig"), str(path))
-    with _reading(folder / SUMMARY_FILE):
+    with reading(folder / SUMMARY_FILE):
         if not 0 <= summary["steps"] <= Clock(settings.time).steps:
             raise ValueError(f"{SCENARIO_FILE} does not have {summary['steps']} steps")
     times = step_times(settings, summary["steps"])
-    tables, findings = {}, list[Finding]()
+    tables, findings = dict[str, pd.DataFrame | StoredTable](), list[Finding]()
     for name in COLUMNS:
         if summary["format_version"] < _SINCE.get(name, 1):
             tables[name] = typed(pd.DataFrame(columns=COLUMNS[name]).assign(time=times[:0]))
             continue
         try:
-            with _reading(folder / f"{name}.csv") as path:
-                tables[name] = _table(path, name, times, network)
+            names = element_names(network, name) if name in ELEMENTS else []
+            table = StoredTable(folder / f"{name}.csv", times, names)
+            tables[name] = table if table.large else table.whole()
         except InputError as error:
             findings += error.findings
     if findings:
         raise InputError(*findings)
-    dispatches = tuple(item for item in read_journal(folder / JOURNAL_FILE) if item.step < len(times))
-    return Run(settings, network, summary, tables, dispatches, folder)
-
-
-@contextmanager
-def _reading(path: Path) -> Iterator[Path]:
-    try:
-        yield path
-    except InputError:
-        raise
-    except OSError as error:
-        raise InputError(Finding(str(path), f"It cannot be read ({error.strerror})", _RESTORE)) from None
-    except (ValueError, TypeError, OverflowError, RecursionError) as error:
-        reason = str(error).partition("\n")[0][:200]
-        raise InputError(Finding(str(path), f"It is damaged or was edited: {reason}", _RESTORE)) from None
+    dispatches = Dispatches(folder / JOURNAL_FILE, len(times))
+    held = dispatches if dispatches.large else tuple(iter(dispatches))
+    return Run(settings, network, summary, Tables(tables), held, folder)
 
 
 def _summary(folder: Path) -> dict[str, Any]:
-    with _reading(folder / SUMMARY_FILE) as path:
+    with reading(folder / SUMMARY_FILE) as path:
         if not path.is_file():
             message = f"This is not a run folder: it has no {SUMMARY_FILE}"
             raise InputError(Finding(str(folder), message, "Give a folder that cosim run wrote."))
@@ -111,40 +97,7 @@ def _summary(folder: Path) -> dict[str, Any]:
             for name in (*names, *values):
                 if not isinstance(values.get(name), int | float):
                     raise ValueError(f"{key}.{name} is not a number")
+        notes = summary.get("notes", [])
+        if not (isinstance(notes, list) and all(isinstance(note, str) for note in notes)):
+            raise ValueError("notes is not a list of texts")
     return dict(summary)
-
-
-def _table(path: Path, name: str, times: pd.DatetimeIndex, network: Network) -> pd.DataFrame:
-    data, columns = path.read_bytes(), COLUMNS[name]
-    text = [column for column in columns if column in TEXT_COLUMNS]
-    table = pd.read_csv(
-        io.BytesIO(data[: data.rfind(b"\n") + 1]),
-        dtype=dict.fromkeys(("time", *text), "category"),
-        keep_default_na=False,  # A bus may be called NA.
-        na_values={column: [""] for column in columns[1:] if column not in text},
-    )
-    if tuple(table.columns) != columns:
-        raise ValueError(f"its columns are not {','.join(columns)}")
-    stamps = pd.to_datetime(table["time"].cat.categories, utc=True, format="ISO8601").tz_convert(times.tz)
-    steps = times.get_indexer(stamps)[table["time"].cat.codes]
-    table = table[steps >= 0].reset_index(drop=True).assign(time=times[steps[steps >= 0]])
-    for column in text:
-        labels = np.array([restore(label) for label in table[column].cat.categories], dtype=object)
-        table[column] = labels[table[column].cat.codes]
-    _check_rows(table, name, steps[steps >= 0], len(times), network)
-    return typed(table)
-
-
-def _check_rows(table: pd.DataFrame, name: str, steps: Any, count: int, network: Network) -> None:
-    if name in STEP_TABLES:
-        whole = np.array_equal(steps, np.arange(count))
-    elif name in ELEMENT_TABLES or name in CHANGE_TABLES:
-        names, found = element_names(network, name), table.iloc[:, 1].tolist()
-        if name in ELEMENT_TABLES:
-            whole = found == names * count and np.array_equal(steps, np.arange(count).repeat(len(names)))
-        else:
-            whole = not count or (found[: len(names)] == names and set(found) == set(names))
-    else:
-        whole = True
-    if not whole:
-        raise ValueError("rows are missing or out of order")

@@ -1,10 +1,8 @@
 """A run's dispatches, as JSON lines."""
 
-from functools import partial
-from pathlib import Path
 
-from cosim.results.lines import header, line, read_lines
-from simulators.messages import Dispatch, from_json, to_json
+from cosim.results.lines import header, line
+from simulators.messages import Dispatch, to_json
 
 FORMAT_VERSION = 2
 """Version 1 lacks some fields of commands and plans, whose defaults say what it meant."""
@@ -13,7 +11,3 @@ HEADER = header("dispatches", FORMAT_VERSION)
 
 def journal_line(dispatch: Dispatch) -> str:
     return line(to_json(dispatch))
-
-
-def read_journal(path: Path) -> list[Dispatch]:
-    return read_lines(path, FORMAT_VERSION, partial(from_json, Dispatch))

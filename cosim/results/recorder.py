@@ -1,12 +1,12 @@
 """Collects the plant steps of a run, and gives them as rows, as a summary and as a `Run`."""
 
 import platform
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 import pandas as pd
@@ -14,12 +14,13 @@ import pandas as pd
 from controllers.contract import Forecast
 from cosim.results import kpis
 from cosim.results.columns import CHANGE_TABLES, COLUMNS, ELEMENT_TABLES, ELEMENTS, FIGURES, STEP_TABLES
-from cosim.results.run import FORMAT_VERSION, Run, element_names, step_times, typed
+from cosim.results.run import FORMAT_VERSION, Run, element_names, step_times
+from cosim.results.stored import typed
 from scenarios.arrays import Floats
 from scenarios.clock import Clock, to_minute
 from scenarios.prices import Tariff
 from scenarios.scenario import Scenario
-from simulators.messages import Dispatch, FieldState, GridState, LogEntry
+from simulators.messages import Decision, Dispatch, FieldState, GridState, LogEntry
 
 _PACKAGES = ("mpc-cosim", "mosaik", "pandapower", "simpy", "clarabel", "numpy", "scipy", "pandas", "pvlib")
 
@@ -34,8 +35,6 @@ class Record:
     expected: dict[str, tuple[Floats, Floats]]
     figures: dict[str, float]
     """Its rows of the `STEP_TABLES`."""
-    sums: dict[str, float]
-    """Of the figures, up to and including this step."""
 
     @property
     def log(self) -> tuple[LogEntry, ...]:
@@ -70,12 +69,44 @@ class Record:
         return np.column_stack(columns[table]) + 0.0  # Adding zero clears the sign of -0.0.
 
 
+class Records(Sequence[Record]):
+    """By plant step. Those before `first` have been handed to a store, and are no longer here."""
+
+    def __init__(self) -> None:
+        self.first, self._held = 0, list[Record]()
+
+    def __len__(self) -> int:
+        return self.first + len(self._held)
+
+    @overload
+    def __getitem__(self, steps: int) -> Record: ...
+    @overload
+    def __getitem__(self, steps: slice) -> list[Record]: ...
+    def __getitem__(self, steps: int | slice) -> Record | list[Record]:
+        if isinstance(steps, slice):
+            return [self[step] for step in range(len(self))[steps]]
+        if (step := range(len(self))[steps]) < self.first:
+            raise LookupError(f"Step {step} is only in the run's folder")
+        return self._held[step - self.first]
+
+    def append(self, record: Record) -> None:
+        self._held.append(record)
+
+    def release(self, until: int) -> None:
+        if until > self.first:
+            del self._held[: until - self.first]
+            self.first = until
+
+
 class Recorder:
     def __init__(self, scenario: Scenario, controller: str) -> None:
         self.scenario, self.controller = scenario, controller
         self.clock = Clock(scenario.settings.time)
         self._tariff = Tariff(scenario)
-        self.records: list[Record] = []
+        self.records = Records()
+        self.read_back: Callable[[], Run] | None = None
+        """Set by a store that takes records away."""
+        self._sums, self._decisions = dict.fromkeys(FIGURES, 0.0), list[Decision]()
         self.names = {table: element_names(scenario.network, table) for table in ELEMENTS}
 
     def add(
@@ -95,13 +126,14 @@ class Recorder:
         for name, table in (("demand", "loads"), ("available", "generators")):
             totals = (float(values.sum()) for values in expected[table])
             figures[f"{name}_day_ahead_mw"], figures[f"{name}_intraday_mw"] = totals
-        sums = {name: total + figures[name] for name, total in self._sums().items()}
-        self.records.append(Record(dispatch, field, state, expected, figures, sums))
+        self._sums = {name: total + figures[name] for name, total in self._sums.items()}
+        self._decisions += dispatch.decisions
+        self.records.append(Record(dispatch, field, state, expected, figures))
 
     @property
     def kpis(self) -> dict[str, float]:
         """So far."""
-        return kpis.kpis(self._sums(), self.clock.plant_step_minutes)
+        return kpis.kpis(self._sums, self.clock.plant_step_minutes)
 
     def summary(self) -> dict[str, Any]:
         settings = self.scenario.settings
@@ -113,7 +145,7 @@ class Recorder:
             "seed": settings.seed,
             "steps": len(self.records),
             "kpis": self.kpis,
-            "timing": kpis.timing([item for record in self.records for item in record.dispatch.decisions]),
+            "timing": kpis.timing(self._decisions),
             "notes": [str(note) for note in self.scenario.notes],
             "versions": dict(_versions()),
         }
@@ -136,6 +168,8 @@ class Recorder:
                         yield name, now[index]
 
     def run(self, folder: Path | None = None) -> Run:
+        if self.records.first and self.read_back is not None:
+            return self.read_back()
         times = step_times(self.scenario.settings, len(self.records))
         tables = {name: self._element_table(name, times) for name in ELEMENT_TABLES}
         for name in (*STEP_TABLES, *CHANGE_TABLES, "events", "decisions"):
@@ -144,9 +178,6 @@ class Recorder:
             tables[name] = typed(table.assign(time=times[table["time"].to_numpy(dtype=int)]))
         dispatches = tuple(record.dispatch for record in self.records if not record.dispatch.empty)
         return Run(self.scenario.settings, self.scenario.network, self.summary(), tables, dispatches, folder)
-
-    def _sums(self) -> dict[str, float]:
-        return self.records[-1].sums if self.records else dict.fromkeys(FIGURES, 0.0)
 
     def _held(self, table: str, step: int) -> Any:
         """The value of each element, for one of `CHANGE_TABLES`."""

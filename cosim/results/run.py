@@ -1,6 +1,6 @@
 """The result of a run, the same whether it was just made or read from its folder."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -10,7 +10,9 @@ import numpy as np
 import pandas as pd
 
 from controllers.contract import Plan
-from cosim.results.columns import COLUMNS, ELEMENT_TABLES, ELEMENTS, FLAG_COLUMNS, TEXT_COLUMNS
+from cosim.results.columns import COLUMNS, ELEMENT_TABLES, ELEMENTS
+from cosim.results.stored import Dispatches, Tables
+from scenarios.arrays import Floats, Ints
 from scenarios.errors import Finding, InputError, suggest
 from scenarios.network.model import Network
 from scenarios.settings.file import Settings
@@ -28,7 +30,7 @@ class Run:
     network: Network
     summary: Mapping[str, Any]
     tables: Mapping[str, pd.DataFrame]
-    dispatches: tuple[Dispatch, ...]
+    dispatches: Sequence[Dispatch]
     """Every plan, command and injected event, from which the run can be replayed."""
     folder: Path | None = None
 
@@ -66,7 +68,7 @@ class Run:
 
     @property
     def plans(self) -> tuple[Plan, ...]:
-        return tuple(dispatch.plan for dispatch in self.dispatches if dispatch.plan is not None)
+        return tuple(each_plan(self))
 
     @cached_property
     def times(self) -> pd.DatetimeIndex:
@@ -82,14 +84,42 @@ class Run:
         _, element, *columns = COLUMNS[table]
         if column not in columns:
             raise InputError(Finding(table, f"There is no column '{column}'", suggest(column, columns)))
-        long, names = self.tables[table], pd.Index(element_names(self.network, table), name=element)
-        shape = len(self.times), len(names)
+        names = pd.Index(element_names(self.network, table), name=element)
         if table in ELEMENT_TABLES:
-            return pd.DataFrame(long[column].to_numpy().reshape(shape), self.times, names, copy=True)
-        latest = np.zeros(shape, dtype=int)
-        cells = self.times.get_indexer(pd.Index(long["time"])), names.get_indexer(pd.Index(long[element]))
-        latest[cells] = np.arange(len(long))
-        return pd.DataFrame(long[column].to_numpy()[np.maximum.accumulate(latest)], self.times, names)
+            values = np.concatenate([np.empty((0, len(names))), *in_blocks(self, table, column)])
+        else:
+            values = held_at(self, table, np.arange(len(self.times)))
+        return pd.DataFrame(values, self.times, names)
+
+
+def in_blocks(run: Run, table: str, column: str) -> Iterator[Floats]:
+    """Step x element for one of `ELEMENT_TABLES`, in runs of steps. A table still on the disk stays there."""
+    if isinstance(run.tables, Tables) and (stored := run.tables.unread(table)):
+        yield from stored.blocks(column)
+    else:
+        yield (
+            run.tables[table][column]
+            .to_numpy()
+            .reshape(len(run.times), len(element_names(run.network, table)))
+        )
+
+
+def held_at(run: Run, table: str, steps: Ints) -> Any:
+    """Step x element for one of `CHANGE_TABLES`, at these steps, which are in order."""
+    _, element, column = COLUMNS[table]
+    changes, names = run.tables[table], pd.Index(element_names(run.network, table))
+    first_seen = np.searchsorted(steps, run.times.get_indexer(pd.Index(changes["time"])))
+    latest = np.zeros((len(steps) + 1, len(names)), dtype=int)
+    np.maximum.at(
+        latest, (first_seen, names.get_indexer(pd.Index(changes[element]))), np.arange(len(changes))
+    )
+    return changes[column].to_numpy()[np.maximum.accumulate(latest[:-1])]
+
+
+def each_plan(run: Run) -> Iterator[Plan]:
+    if isinstance(run.dispatches, Dispatches):
+        return run.dispatches.plans()
+    return (dispatch.plan for dispatch in run.dispatches if dispatch.plan is not None)
 
 
 def element_names(network: Network, table: str) -> list[str]:
@@ -100,12 +130,3 @@ def step_times(settings: Settings, steps: int) -> pd.DatetimeIndex:
     start, step = pd.Timestamp(settings.time.local_start), f"{settings.time.plant_step_minutes}min"
     in_utc = pd.date_range(start.tz_convert("UTC"), periods=steps, freq=step, name="time")
     return in_utc.tz_convert(settings.time.zone)
-
-
-def typed(table: pd.DataFrame) -> pd.DataFrame:
-    """With the same column types whether or not it has rows."""
-    kinds = {
-        name: object if name in TEXT_COLUMNS else int if name in FLAG_COLUMNS else float for name in table
-    }
-    del kinds["time"]
-    return table.astype(kinds)

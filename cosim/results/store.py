@@ -1,16 +1,24 @@
 """Writes a run's folder as the run goes, so that it can be read and resumed whenever the run stops."""
 
 import time
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from cosim.errors import RunError
 from cosim.results import journal
 from cosim.results.columns import COLUMNS, ELEMENT_TABLES
 from cosim.results.files import Claim, write_json, writing
-from cosim.results.folder import JOURNAL_FILE, REPORT_FILE, SCENARIO_FILE, SUMMARY_FILE, stored_settings
+from cosim.results.folder import (
+    JOURNAL_FILE,
+    REPORT_FILE,
+    SCENARIO_FILE,
+    SUMMARY_FILE,
+    open_run,
+    stored_settings,
+)
 from cosim.results.recorder import Recorder
 from cosim.results.run import Run
 from scenarios.errors import Finding, InputError
@@ -19,19 +27,29 @@ from scenarios.readers.formulas import protect
 from scenarios.scenario import NETWORK_FILE, Scenario
 
 SAVE_SECONDS = 1.0
+_HELD_MINUTES = 25 * 60
 _NUMBER = "%.9g"
 _FILES = (*(f"{table}.csv" for table in COLUMNS), JOURNAL_FILE)
 
 
+class _Extent(NamedTuple):
+    """The steps that are safely written, and the bytes that they take in each file."""
+
+    steps: int
+    sizes: dict[str, int]
+
+
 class Store:
-    """Holds the folder until `close`. To `resume`, replay the stored steps and call `take_up`."""
+    """Holds the folder until `close`. Of what it has written, only the last day stays with the recorder.
+
+    To `resume`, replay the stored steps, calling `verify` on the way, and then call `take_up`.
+    """
 
     def __init__(self, folder: Path, recorder: Recorder, resume: bool = False) -> None:
         self.folder, self._recorder = folder, recorder
         self._cells = {table: [_cell(name) for name in recorder.names[table]] for table in ELEMENT_TABLES}
-        self._saved: tuple[int, dict[str, int]] | None = None
-        """The steps that are safely written, and the bytes that they take in each file."""
-        self._saved_at = time.monotonic()
+        self._saved = _Extent(0, dict.fromkeys(_FILES, 0))
+        self._saved_at, self._writable = time.monotonic(), not resume
         self._claim = Claim(folder, resume, "Choose a new one, or finish an incomplete run with --resume.")
         if not resume:
             try:
@@ -42,6 +60,7 @@ class Store:
                         (folder / name).unlink()
                 self._claim.release()
                 raise
+        recorder.read_back = self._read_back
 
     def __enter__(self) -> Self:
         return self
@@ -58,51 +77,66 @@ class Store:
 
     def save(self, at_once: bool = False) -> None:
         """Write the steps that are new, if the last write is a while ago."""
-        if self._saved is None or not (at_once or time.monotonic() - self._saved_at >= SAVE_SECONDS):
-            return
-        (first, sizes), count = self._saved, len(self._recorder.records)
-        if count == first:
-            return
-        with writing(self.folder, "The steps saved so far are kept. Make room, then go on with --resume."):
-            sizes = {name: self._append(name, sizes[name], range(first, count)) for name in _FILES}
-            self._write_summary()
-        self._saved, self._saved_at = (count, sizes), time.monotonic()
+        due = at_once or time.monotonic() - self._saved_at >= SAVE_SECONDS
+        if self._writable and due and len(self._recorder.records) > self._saved.steps:
+            with writing(
+                self.folder, "The steps saved so far are kept. Make room, then go on with --resume."
+            ):
+                self._write()
 
-    def take_up(self) -> None:
-        """Go on after the steps that the recorder has replayed, provided that they came out as stored."""
-        count, sizes = len(self._recorder.records), {}
+    def verify(self, at_once: bool = False) -> None:
+        """Refuse to go on unless the steps that the recorder has replayed came out as stored."""
+        if not at_once and time.monotonic() - self._saved_at < SAVE_SECONDS:
+            return
+        sizes = {}
         for name in _FILES:
-            expected = b"".join([_header(name), *(self._text(name, step) for step in range(count))])
             with (self.folder / name).open("rb") as file:
-                if file.read(len(expected)) != expected:
+                file.seek(self._saved.sizes[name])
+                if any(file.read(len(expected)) != expected for expected in self._unsaved(name)):
                     message = "Replaying the run gives other results than those stored"
                     remedy = "Restore its input files and package versions, or start a new run."
                     raise InputError(Finding(str(self.folder / name), message, remedy))
-            sizes[name] = len(expected)
-        self._saved = count, sizes
+                sizes[name] = file.tell()
+        self._mark_saved(sizes)
+
+    def take_up(self) -> None:
+        """Go on writing after the steps that the recorder has replayed."""
+        self.verify(at_once=True)
+        self._writable = True
 
     def _begin(self) -> None:
-        files = scenario_files(self._recorder.scenario)
-        files |= {name: _header(name) for name in _FILES}
         with writing(self.folder, "Make room, or choose another folder."):
-            for name, content in files.items():
+            for name, content in (
+                scenario_files(self._recorder.scenario) | dict.fromkeys(_FILES, b"")
+            ).items():
                 (self.folder / name).write_bytes(content)
-            sizes = {
-                name: self._append(name, len(files[name]), range(len(self._recorder.records)))
-                for name in _FILES
-            }
-            self._write_summary()
-        self._saved = len(self._recorder.records), sizes
+            self._write()
 
-    def _append(self, name: str, size: int, steps: range) -> int:
-        with (self.folder / name).open("r+b") as file:
-            file.truncate(size)  # An earlier attempt may have got part of the way.
-            file.seek(size)
-            file.writelines(self._text(name, step) for step in steps)
-            return file.tell()
-
-    def _write_summary(self) -> None:
+    def _write(self) -> None:
+        sizes = {}
+        for name, size in self._saved.sizes.items():
+            with (self.folder / name).open("r+b") as file:
+                file.truncate(size)  # An earlier attempt may have got part of the way.
+                file.seek(size)
+                file.writelines(self._unsaved(name))
+                sizes[name] = file.tell()
         write_json(self.folder / SUMMARY_FILE, self._recorder.summary())
+        self._mark_saved(sizes)
+
+    def _mark_saved(self, sizes: dict[str, int]) -> None:
+        records = self._recorder.records
+        self._saved, self._saved_at = _Extent(len(records), sizes), time.monotonic()
+        records.release(len(records) - _HELD_MINUTES // self._recorder.clock.plant_step_minutes)
+
+    def _read_back(self) -> Run:
+        self.save(at_once=True)
+        return open_run(self.folder)
+
+    def _unsaved(self, name: str) -> Iterator[bytes]:
+        if not self._saved.sizes[name]:
+            yield _header(name)
+        for step in range(self._saved.steps, len(self._recorder.records)):
+            yield self._text(name, step)
 
     def _text(self, name: str, step: int) -> bytes:
         recorder, table = self._recorder, name.removesuffix(".csv")

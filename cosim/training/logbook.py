@@ -85,9 +85,7 @@ def indices_in_effect(history: Sequence[Action]) -> list[int]:
 
 def check_replayable(folder: Path) -> None:
     if stored_version(folder / ACTIONS_FILE, FORMAT_VERSION) < _OUTCOMES_SINCE:
-        raise Departure(
-            folder, "An earlier release stored this attempt, with other weather and another plant"
-        )
+        raise Departure(folder, "An earlier release stored this attempt, with other weather and physics")
 
 
 def replay(scenario: Scenario, folder: Path, history: Sequence[Action]) -> Desk:
@@ -111,10 +109,10 @@ def replay(scenario: Scenario, folder: Path, history: Sequence[Action]) -> Desk:
                 else:  # A kill may have come between the last action and its outcome.
                     difference = "its outcome is missing" * (index < len(history) - 1)
             if difference:
-                cause = "The release, a package or an input file has changed"
+                place, cause = f"{time:%Y-%m-%d %H:%M}", "The release, a package or an input file has changed"
                 raise Departure(
                     folder,
-                    f"A replay departs from the record at {time:%Y-%m-%d %H:%M}: {difference}. {cause}",
+                    f"A replay departs from the record at {place}: {difference}. {cause}",
                 )
         on_failure.pop_all()
     return desk
@@ -142,18 +140,14 @@ class Logbook:
     def write(self, action: Action) -> None:
         """It is on the disk, and in `history`, when this returns."""
         self._catch_up()
-        self._actions.append(
-            {key: value for key, value in to_json(action).items() if value not in (None, "")}
-        )
+        self._actions.append({key: item for key, item in to_json(action).items() if item not in (None, "")})
         self.history.append(action)
 
     def witness(self, desk: Desk) -> None:
         """Call this when the desk has taken the last action."""
         if self.history and self.history[-1].kind == "advance":
             self._unwritten = Outcome.of(desk, len(self.history) - 1)
-            with suppress(
-                RunError
-            ):  # The step has been taken. It is the next action that must wait for room.
+            with suppress(RunError):  # The step has been taken. The next action must wait for room.
                 self._catch_up()
 
     def _catch_up(self) -> None:

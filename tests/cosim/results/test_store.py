@@ -1,5 +1,7 @@
 import errno
 import json
+import pickle
+import shutil
 import signal
 import subprocess
 import sys
@@ -11,7 +13,8 @@ import pandas as pd
 import pytest
 
 import cosim
-from cosim.results import store
+from cosim.loop.running import simulate
+from cosim.results import store, stored
 from cosim.results.files import Claim
 from tests.networks import small, two_feeders
 
@@ -95,3 +98,59 @@ def test_names_stay_text_in_tables_and_pages(tmp_path, open_page):
     assert not pd.read_csv(tmp_path / "storages.csv").storage[0].startswith("=")
     assert cosim.open_run(tmp_path).storages.storage[0] == name
     assert open_page(tmp_path / "report.html").get_by_text(name).count() > 0
+
+
+@pytest.fixture
+def as_if_long(monkeypatch):
+    """Two hours are then handled as a month is."""
+    monkeypatch.setattr(store, "_HELD_MINUTES", 15)
+    monkeypatch.setattr(store, "SAVE_SECONDS", 0)
+    monkeypatch.setattr(stored, "LARGE_BYTES", 500)
+    monkeypatch.setattr(stored, "_BLOCK_ROWS", 35)
+
+
+FAULT = {"events": [{"kind": "line_fault", "element": "b1-b2", "at": "11:40", "minutes": 30}]}
+
+
+def test_a_long_run_keeps_only_its_last_steps_in_memory(tmp_path, as_if_long):
+    recorder = simulate(small(FAULT), folder=tmp_path)
+    assert (len(recorder.records), recorder.records.first) == (24, 21)
+    with pytest.raises(LookupError, match="only in the run's folder"):
+        list(recorder.records)
+
+
+def test_a_long_run_gives_what_one_in_memory_does_even_when_its_folder_is_gone(tmp_path, as_if_long):
+    held, long = cosim.run(small(FAULT)), cosim.run(small(FAULT), out=tmp_path / "run")
+    assert long.tables.unread("buses") and long.tables.unread(
+        "loads"
+    )  # The report has left them on the disk.
+    shutil.rmtree(tmp_path / "run")
+    assert (long.kpis, len(long.plans), len(long.dispatches)) == (held.kpis, 1, len(held.dispatches))
+    for table, column in (("buses", "vm_pu"), ("loads", "unserved_mw"), ("switches", "closed")):
+        pd.testing.assert_frame_equal(long.wide(table, column), held.wide(table, column), rtol=1e-8)
+    for name, table in pickle.loads(pickle.dumps(long)).tables.items():
+        if name != "decisions":
+            pd.testing.assert_frame_equal(table, held.tables[name], rtol=1e-8, check_index_type=False)
+
+
+@pytest.mark.parametrize("spoil", [lambda rows: rows[:-20], lambda rows: rows[:1] + sorted(rows[1:])[::-1]])
+def test_a_large_table_that_was_cut_or_sorted_is_named_when_it_is_read(tmp_path, as_if_long, spoil):
+    cosim.run(small(), "passive", out=tmp_path)
+    (tmp_path / "buses.csv").write_text("".join(spoil((tmp_path / "buses.csv").read_text().splitlines(True))))
+    run = cosim.open_run(tmp_path)
+    for read in (lambda: run.wide("buses", "vm_pu"), lambda: run.buses):
+        with pytest.raises(cosim.InputError, match=r"buses\.csv.*rows are missing"):
+            read()
+
+
+def test_a_long_run_resumes_to_the_same_files(tmp_path, as_if_long):
+    def stop(done, _):
+        if done == 14:
+            raise KeyboardInterrupt
+
+    cosim.run(small(FAULT), out=tmp_path / "whole")
+    with pytest.raises(KeyboardInterrupt):
+        cosim.run(small(FAULT), out=tmp_path / "cut", progress=stop)
+    assert cosim.run(out=tmp_path / "cut", resume=True).complete
+    for name in ("buses.csv", "switches.csv", "steps.csv"):
+        assert (tmp_path / "cut" / name).read_bytes() == (tmp_path / "whole" / name).read_bytes()
