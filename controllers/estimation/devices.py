@@ -30,7 +30,10 @@ class _Kind:
 
     def spread(self, values: Mapping[str, float], otherwise: float = 0.0) -> Floats:
         array = np.full(len(self.bus), otherwise)
-        array[[self._index[name] for name in values]] = list(values.values())
+        try:
+            array[[self._index[name] for name in values]] = list(values.values())
+        except KeyError as error:
+            raise ValueError(f"The command has a set-point for {error}, which the network lacks") from None
         return array
 
     def without(self, names: frozenset[str]) -> Bools:
@@ -85,7 +88,7 @@ class Fleet:
             q_per_p=np.divide(q_mvar, p_mw, out=np.zeros(len(p_mw)), where=p_mw != 0),
             idle_q_mvar=q_mvar * (p_mw == 0),
             running=live[units.bus] & units.without(unavailable),
-            limit_mw=np.where(units["curtailable"], limit, np.inf),
+            limit_mw=np.minimum(np.where(units["curtailable"], limit, np.inf), units["p_max_mw"]),
             asked_q_mvar=units.spread(command.generator_q_mvar),
             storage_mw=storage * live[storages.bus] * storages.without(unavailable),
             svc_q_mvar=svcs.spread(command.svc_q_mvar).clip(svcs["q_min_mvar"], svcs["q_max_mvar"]),
@@ -154,7 +157,7 @@ class Devices:
         if not chosen.any():
             return Holding(units.bus[:0], *np.zeros((3, 0)))
         bus, first, group = np.unique(units.bus[chosen], return_index=True, return_inverse=True)
-        low, high = (np.bincount(group, end[chosen]) for end in self.fleet.q_range(output_mw))
+        low, high = (np.bincount(group, end[chosen]).astype(float) for end in self.fleet.q_range(output_mw))
         return Holding(bus, units["vm_pu"][chosen][first], low, high)
 
     def slopes(self, x: Floats, taken: Complexes) -> Complexes:

@@ -57,7 +57,7 @@ class Estimator:
         """Call it once in each control step, with the set-points that were in force since the last call.
 
         No `command` means no set-points, or on the first call that they are not known. A second call for
-        the same time replaces the first.
+        the same time replaces the first. One between control steps gives an estimate, but teaches nothing.
         """
         history, measurement = self._with(observation, command), observation.measurement
         again = bool(self._history.calls) and history.calls[-1].minute <= self._history.calls[-1].minute
@@ -72,7 +72,7 @@ class Estimator:
             unfit = readings.position if account is None else account.fit.bad
             rejected["frozen"][unfit] = readings.repeated[unfit] & (account is not None)
             rejected["bad"][unfit] = ~rejected["frozen"][unfit]
-        if account is not None and account.moment.minute > memory.minute:
+        if account is not None and self._is_new(account.moment, memory, observation):
             memory = memory.after(account.model.devices, account.moment, account.fit)
 
         if account is not None and account.moment.minute == history.calls[-1].minute:
@@ -106,6 +106,11 @@ class Estimator:
                 measurement.age_minutes,
             )
         )
+
+    def _is_new(self, moment: Moment, memory: Memory, observation: Observation) -> bool:
+        """A forecast errs alike throughout its period, so only one reading of each is evidence."""
+        on_time = observation.time == observation.forecast.start
+        return on_time and moment.minute >= memory.minute + observation.forecast.step_minutes
 
     def _model(self, moment: Moment) -> Model:
         call, outlook = moment.ending, moment.outlook
@@ -172,7 +177,7 @@ class Estimator:
         available = np.where(memory.unhindered(devices, moment, output), output, at_least)
         return {
             "demand_mw": read_only(point.x[fleet.unknowns[Unknown.DEMAND]]),
-            "available_mw": read_only(available.clip(0)),
+            "available_mw": read_only(available.clip(0, fleet.generators["p_max_mw"])),
             "load_factor": read_only(memory.loads.miss.factor),
             "generation_factor": read_only(factor),
         }

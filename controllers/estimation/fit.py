@@ -139,8 +139,8 @@ def _departures(inquiry: Inquiry, prior: Prior, impedance: Impedance) -> tuple[F
     column, before = prior.shared.shape[1] - 1, impedance.belief
     direction, bare = inquiry.posterior.shared[:, column], inquiry.posterior.bare_pull_of_shared(column)
     rest = inquiry.posterior.without(column)
-    slope, precision = direction @ rest.pull(inquiry.bare_pull), max(direction @ rest.pull(bare), 0.0)
-    precision /= before.deviation**2
+    slope = float(direction @ rest.pull(inquiry.bare_pull))
+    precision = max(float(direction @ rest.pull(bare)), 0.0) / before.deviation**2
     learnt = impedance.after(Evidence(precision * before.mean + slope / before.deviation, precision))
     moved = (learnt.belief.mean - before.mean) / before.deviation
     return rest.departures(inquiry.bare_pull - moved * bare) + moved * direction, learnt

@@ -1,6 +1,7 @@
 """The last few control steps, so that a late reading meets the forecast and set-points of its own time."""
 
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import NamedTuple
 
 from controllers.contract import Command, Forecast
@@ -68,12 +69,16 @@ class History:
         return None if changed and end < ending.minute else self._moment(end, index)
 
     @property
-    def has_moved(self) -> bool:
-        """Whether anything that the readings depend on differs between the times of the last two."""
-        moments = (
-            replace(self, calls=self.calls[:-1]).at(self.calls[-2].age_minutes),
-            self.at(self.calls[-1].age_minutes),
-        )
+    def previous(self) -> Call | None:
+        """The last call whose readings are of another plant step than the latest, as their tags say."""
+        taken = [call.minute - call.age_minutes for call in self.calls]
+        apart = [abs(taken[-1] - minute) >= self.plant_step_minutes for minute in taken]
+        return next(compress(reversed(self.calls), reversed(apart)), None)
+
+    def has_moved_since(self, earlier: Call) -> bool:
+        """Whether anything that the readings depend on differs between then and now."""
+        then = self.before(earlier.minute).then(earlier)
+        moments = then.at(earlier.age_minutes), self.at(self.calls[-1].age_minutes)
         if moments[0] is None or moments[1] is None:
             return False
         before, after = (

@@ -90,7 +90,9 @@ class Memory:
         told, expected = self.unhindered(devices, moment, x[output]), then.generators.with_weather()
         seen = Sighting(told, x[output], found.scatter[output], *expected, following.generators.mw)
         generators = {
-            kind: misses.after(Sighting(*(part[fleet.weather[kind]] for part in seen)), of_units[kind], noise)
+            kind: misses.after(
+                Sighting._make(part[fleet.weather[kind]] for part in seen), of_units[kind], noise
+            )
             for kind, misses in self.generators.items()
         }
         lines, followed = x[fleet.unknowns[Unknown.IMPEDANCE]], moment.ending.command or Command()

@@ -141,7 +141,7 @@ class Model:
             _by_voltage(np.arange(len(start)), start, flow.current[0].conj()),
         )
         lines = len(self.devices.fleet.network.lines)
-        of_transformers = _Terms(*(part[power.row >= lines] for part in power))
+        of_transformers = _Terms._make(part[power.row >= lines] for part in power)
         return [
             *(currents[end].real(rows["loading_percent"].start, direction[end]) for end in (0, 1)),
             power.real(rows["branch_p_mw"].start),

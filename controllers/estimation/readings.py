@@ -99,10 +99,9 @@ def screened(history: History, noise: float, stale: bool) -> tuple[Readings, dic
     call = history.calls[-1]
     read = ~np.isnan(call.readings)
     repeated, frozen = np.zeros((2, len(read)), dtype=bool)
-    for before in history.calls[-2:-1]:
-        if before.minute - before.age_minutes != call.minute - call.age_minutes:
-            repeated = call.readings == before.readings
-        if read.any() and repeated[read].all() and (noise or history.has_moved):
+    if (before := history.previous) is not None:
+        repeated = call.readings == before.readings
+        if read.any() and repeated[read].all() and (noise or history.has_moved_since(before)):
             frozen = repeated.copy()
         elif noise:  # A noisy meter never reads the same twice, unless it reads nothing.
             frozen = repeated & (call.readings != 0)

@@ -117,7 +117,7 @@ class Wiring:
         z = pi.z.copy()
         z[: len(logarithm)] *= np.exp(logarithm)
         through = self._attached.all(axis=0)
-        series = through / z
+        series: Complexes = through / z
         own = np.array([pi.y_from, pi.y_to])
         own = self._attached * (own + np.where(through, series, own[::-1] / (1 + z * own[::-1])))
         across = -series * pi.ratio
@@ -136,8 +136,10 @@ class Wiring:
         given = (~self.live).astype(complex)
         given[self.source_bus] = self._sections.source_vm + source_vm
         voltage, total = factors.solve(given), drawn * self.live
-        holding = Holding(*(part[self.free[holding.bus]] for part in holding))
-        bus, q, able = holding.bus, np.zeros(len(holding.bus)), np.zeros(len(holding.bus), dtype=bool)
+        holding = Holding._make(part[self.free[holding.bus]] for part in holding)
+        bus = holding.bus
+        q: Floats = np.zeros(len(bus))
+        able: Bools = q != 0
         if len(bus):
             unit = np.zeros((len(given), len(bus)), dtype=complex)
             unit[bus, np.arange(len(bus))] = 1

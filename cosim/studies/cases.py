@@ -39,7 +39,7 @@ _AFTER_THE_PLAN: Any = {
 }
 _AFTER_THE_ORACLES_PLAN = {key: part for key, part in _AFTER_THE_PLAN.items() if key != "events"}
 """It foresees load steps."""
-_KNOWLEDGE = {
+_KNOWLEDGE: dict[str, dict[str, Any]] = {
     "line impedances": {"mismatch.impedance_scale": 1, "mismatch.impedance_spread": 0},
     "load, lasting": {"mismatch.load_spread": 0},
     "missing meters": {"telemetry.metering": "full"},

@@ -19,6 +19,8 @@ from scenarios.readers.formulas import protect
 
 FORMAT_VERSION = 1
 LEDGER_FILE, TABLE_FILE = "runs.jsonl", "runs.csv"
+PRICED = "priced_cost"
+_FIGURES = (*KPI_NAMES, PRICED)
 _PARTS: dict[str, type] = {"labels": dict, "inputs": str, "command": str, "outcome": dict}
 _REMEDY = "The finished runs are kept. Make room, then give the same command again."
 
@@ -34,12 +36,12 @@ def read_ledger(folder: Path) -> list[dict[str, Any]]:
 
 
 def as_table(entries: Sequence[dict[str, Any]]) -> pd.DataFrame:
-    """One row for each run: its labels, its KPIs, `fallbacks`, `status`, `reason` and `command`.
+    """One row for each run: its labels, its figures, `fallbacks`, `status`, `reason` and `command`.
 
     A study from a release with fewer KPIs has the columns of that release.
     """
     stored = {name for entry in entries for name in entry["outcome"]}
-    kpis = [name for name in KPI_NAMES if name in stored] or KPI_NAMES
+    kpis = [name for name in _FIGURES if name in stored] or _FIGURES
     rows = [
         entry["labels"]
         | {name: entry["outcome"].get(name) for name in (*kpis, "fallbacks")}
@@ -51,7 +53,7 @@ def as_table(entries: Sequence[dict[str, Any]]) -> pd.DataFrame:
 
 
 def kpi_columns(table: pd.DataFrame) -> list[str]:
-    return [name for name in table.columns if name in KPI_NAMES]
+    return [name for name in table.columns if name in _FIGURES]
 
 
 def label_columns(table: pd.DataFrame) -> list[str]:
@@ -71,7 +73,7 @@ class Ledger:
         self._outcomes: dict[str, dict[str, Any]] = {}
         self._file = Appender(folder / LEDGER_FILE, header("study", FORMAT_VERSION), _REMEDY)
         for entry in read_ledger(folder):
-            if "reason" not in entry["outcome"] and not entry["outcome"].keys() >= set(KPI_NAMES):
+            if "reason" not in entry["outcome"] and not entry["outcome"].keys() >= set(_FIGURES):
                 message = "It holds runs of an earlier release, which cannot be mixed with new ones"
                 remedy = "Give a new --out. To see that study's report, give the folder to cosim report."
                 raise InputError(Finding(str(folder), message, remedy))

@@ -23,11 +23,11 @@ from cosim.report.toolkit import (
 )
 from cosim.studies import statistics
 from cosim.studies.cases import ALL_SOURCES, NO_SOURCE
-from cosim.studies.ledger import kpi_columns, label_columns
+from cosim.studies.ledger import PRICED, kpi_columns, label_columns
 from cosim.studies.statistics import Estimate
 
 VIOLATIONS = "violation_minutes"
-_COMPARED = ("total_cost", VIOLATIONS, "unserved_kwh", "curtailed_kwh", "transformer_balance")
+_COMPARED = (PRICED, "total_cost", VIOLATIONS, "unserved_kwh", "curtailed_kwh", "transformer_balance")
 _BREACHES = ("voltage_violation_bus_minutes", "overload_branch_minutes", "exchange_violation_minutes")
 _OWN_LABELS = ("controller", "error_scale", "error_source", "day", "seed")
 _WORST = 5
@@ -51,6 +51,8 @@ class _Runs:
 
     def __init__(self, table: pd.DataFrame) -> None:
         self.labels, self.kpis = label_columns(table), kpi_columns(table)
+        self.compared = [kpi for kpi in _COMPARED if kpi in (*self.kpis, VIOLATIONS)]
+        self.charted = self.compared[: self.compared.index(VIOLATIONS) + 1]
         self.replicate = [name for name in ("day", "seed") if name in self.labels]
         self.varied = varied_keys(table)
         self.finished = table[table["status"] == "ok"].astype(dict.fromkeys(self.kpis, float))
@@ -96,7 +98,7 @@ def study_page(table: pd.DataFrame, name: str) -> Page:
     sections = []
     if len(runs.rows):
         moving = [kpi for kpi in runs.kpis if np.ptp(runs.rows[kpi].to_numpy()) > _NOISE]
-        varied = [runs.chart(runs.rows, kpi, key) for key in runs.varied for kpi in _COMPARED[:2]]
+        varied = [runs.chart(runs.rows, kpi, key) for key in runs.varied for kpi in runs.charted]
         sections = [
             Section("Summary", _summary(runs, len(failed))),
             Section("Against the error", [runs.chart(runs.rows, kpi) for kpi in moving]),
@@ -120,7 +122,8 @@ def study_page(table: pd.DataFrame, name: str) -> Page:
 
 
 def _label(kpi: str) -> tuple[str, str]:
-    return ("Violations and overloads", "element-min") if kpi == VIOLATIONS else kpi_label(kpi)
+    own = {VIOLATIONS: ("Violations and overloads", "element-min"), PRICED: ("Priced cost", "")}
+    return own.get(kpi) or kpi_label(kpi)
 
 
 def _columns(*names: str) -> list[Column]:
@@ -139,10 +142,12 @@ def _by_setting(runs: _Runs, rows: pd.DataFrame) -> Iterator[tuple[list[Any], pd
 
 def _table(runs: _Runs, rows: pd.DataFrame, title: str, caption: str, starred: bool = False) -> Table:
     cells = [
-        [*key, *(_shown(runs.estimate(group, kpi), starred) for kpi in _COMPARED)]
+        [*key, *(_shown(runs.estimate(group, kpi), starred) for kpi in runs.compared)]
         for key, group in _by_setting(runs, rows)
     ]
-    return Table(title, ["Controller", "Error scale", *runs.varied, *_columns(*_COMPARED)], cells, caption)
+    return Table(
+        title, ["Controller", "Error scale", *runs.varied, *_columns(*runs.compared)], cells, caption
+    )
 
 
 def _summary(runs: _Runs, failed: int) -> list[Block]:
@@ -174,10 +179,13 @@ def _regret(runs: _Runs) -> list[Block]:
     regret = runs.less(runs.rows[~oracle], runs.rows[oracle], runs.varied)
     if not len(regret):
         return [Text("Add the controller oracle to see the regret.")]
-    note = "The oracle's forecasts have no error. It also pays for balance, so its total cost is no bound."
+    note = (
+        "The oracle's forecasts have no error. The priced cost adds what the scenario charges for imbalance "
+        "and broken limits. The total cost leaves those out, so it can be below the oracle's."
+    )
     return [
         Text(note),
-        *(runs.chart(regret, kpi, title=f"{_label(kpi)[0]} above the oracle's") for kpi in _COMPARED[:2]),
+        *(runs.chart(regret, kpi, title=f"{_label(kpi)[0]} above the oracle's") for kpi in runs.charted),
     ]
 
 
@@ -213,7 +221,7 @@ def _sources(runs: _Runs) -> list[Block]:
     )
     blocks: list[Block] = []
     for controller, own in effects.groupby("controller", sort=False):
-        for kpi in _COMPARED[:2]:
+        for kpi in runs.charted:
             ranked = sorted(
                 ((runs.estimate(g, kpi), str(s)) for s, g in own.groupby("error_source")), reverse=True
             )
@@ -233,7 +241,7 @@ def _sources(runs: _Runs) -> list[Block]:
 
 def _worst(runs: _Runs) -> list[Block]:
     tables: list[Block] = []
-    for kpi in _COMPARED[:2]:
+    for kpi in (runs.compared[0], VIOLATIONS):
         worst = runs.rows[runs.rows[kpi] > 0].nlargest(_WORST, kpi)
         rows = [[*map(str, row[runs.labels]), row[kpi], Code(row["command"])] for _, row in worst.iterrows()]
         tables += [Table(_label(kpi)[0], [*runs.labels, *_columns(kpi), "Replay"], rows)] if rows else []

@@ -11,7 +11,9 @@ from controllers.registry import controller_class
 from cosim.loop.opening import opening
 from cosim.loop.running import simulate
 from cosim.memory import one_of_many_runs
+from cosim.results.score import priced_cost
 from cosim.studies.cases import Case
+from cosim.studies.ledger import PRICED
 from cosim.studies.sources import Sources, sources_of
 from simulators.agent.hosting import describe
 
@@ -28,7 +30,7 @@ def first_plan(case: Case) -> Plan | None:
 
 @one_of_many_runs()
 def carry_out(case: Case, plan: Plan | None, version: str) -> dict[str, Any]:
-    """The KPIs and the number of fallbacks, or the `reason` why there are none."""
+    """The KPIs, the priced cost and the number of fallbacks, or the `reason` why there are none."""
     if (own := metadata.version("mpc-cosim")) != version:
         return {"reason": f"The worker has mpc-cosim {own}, and the study {version}"}
     try:
@@ -41,7 +43,8 @@ def carry_out(case: Case, plan: Plan | None, version: str) -> dict[str, Any]:
             summary = simulate(case.scenario, controller, perfect=case.controller == "oracle").summary()
     except Exception as error:
         return {"reason": f"The run {describe(error)}"}
-    return {**summary["kpis"], "fallbacks": summary["timing"]["fallbacks"]}
+    kpis, fallbacks = summary["kpis"], summary["timing"]["fallbacks"]
+    return {**kpis, PRICED: priced_cost(kpis, case.variant.settings), "fallbacks": fallbacks}
 
 
 def _placed(controller: str, sources: Sources, folder: Path) -> str:

@@ -63,7 +63,7 @@ def _scada(network: Network) -> list[Bools]:
     on_busbar = np.isin(section, section[[network.bus_index[bus] for bus in terminals]])
     buses = {bus.name for bus, on in zip(network.buses, on_busbar, strict=True) if on}
     branches = {branch.name for branch in network.branches if buses & {branch.from_bus, branch.to_bus}}
-    for switch in (switch for switch in network.switches if switch.level is not None):
+    for switch in (switch for switch in network.switches if switch.level is not None and not switch.manual):
         branch = network.branches[network.branch_index[switch.branch]]
         branches.add(branch.name)
         buses |= {
@@ -98,11 +98,15 @@ class Meters:
         self._shown: dict[str, Any] = {key: getattr(first, key) for key in (*has_meter, "storage_mwh")}
         self._history = deque([self._shown], maxlen=math.ceil(_LONGEST_DELAY_MINUTES / step_minutes) + 1)
 
-    def peek(self, step: int, state: GridState, field: FieldState) -> Measurement:
-        """What `read` would give, with no side effect."""
+    def __deepcopy__(self, memo: object) -> "Meters":
+        """Readings never change once they are taken, so the copy shares them."""
         twin = copy.copy(self)
         twin._history = self._history.copy()
-        return twin.read(step, state, field)
+        return twin
+
+    def peek(self, step: int, state: GridState, field: FieldState) -> Measurement:
+        """What `read` would give, with no side effect."""
+        return copy.deepcopy(self).read(step, state, field)
 
     def read(self, step: int, state: GridState, field: FieldState) -> Measurement:
         self._history.append(self._readings(state))
