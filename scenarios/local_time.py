@@ -52,7 +52,7 @@ class LocalTime:
         first, second = (
             np.searchsorted(edge, wall.minutes, "right") for edge in (sides.max(0), sides.min(0))
         )
-        return wall.minutes - self._offsets[np.where(wall.second_pass, second, first)]
+        return np.asarray(wall.minutes - self._offsets[np.where(wall.second_pass, second, first)])
 
 
 def same_local_time(minutes: Ints, zone: tzinfo, days_later: int, elsewhere: tzinfo) -> Ints:

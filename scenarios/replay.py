@@ -94,7 +94,8 @@ def plan_replay(key: str, series: Series, options: Replayed, clock: Clock) -> Re
     kept = range(start - (HISTORY_DAYS + 1) * DAY, end + _DAYS_AHEAD * DAY)
     minutes = np.arange(kept.start - record.step, kept.stop + record.step)
     wall = LocalTime.of_zone(clock.zone, minutes).to_wall(minutes)
-    during = Wall(*(part[start - minutes[0] : end - minutes[0]] for part in wall))
+    within = (minutes >= start) & (minutes < end)
+    during = Wall(wall.minutes[within], wall.second_pass[within])
     days = [_EPOCH + timedelta(days=day) for day in np.unique(during.minutes // DAY).tolist()]
     for choice in _choices(record, options.date, days):
         if (played := record.steps(during, choice)).min() >= 0 and played.max() < len(series.values):

@@ -15,6 +15,7 @@ _RATE = re.compile(
     rf"(?:(?<![a-z€])|(?=[$£¥]))({_AMOUNT})\.?(?:[ _]?co2[ _-]?(?:eq?)?\.?)?"
     r"( ?/ ?|[ _](?:per|pro|je)[ _]|_)(kwh|mwh|千瓦时|兆瓦时)(?:el?)?(?![a-z])"
 )
+_OTHER_CURRENCY = re.compile(r"(?<![A-Za-z])[A-Z]{3}/([kM])Wh")
 
 
 class Rate(NamedTuple):
@@ -32,6 +33,8 @@ def find_rate(text: str) -> Rate | None:
     units = {
         (amount, energy) for amount, link, energy in found if link != "_" or amount not in ("p", "t", "c")
     }
+    if not units and (other := _OTHER_CURRENCY.search(text[:300])):
+        return Rate(other[0], 1e3 if other[1] == "k" else 1.0, carbon=False)
     if len(units) != 1:
         return None
     amount, energy = units.pop()

@@ -62,8 +62,8 @@ class WideRows(Sequence[list[str]]):
         if len(frame) != len(rows):
             return {}
         plain = {
-            int(name): cells.to_numpy(float) for name, cells in frame.items() if cells.dtype.kind in "fi"
-        }  # type: ignore[call-overload]
+            int(name): frame[name].to_numpy(float) for name in frame.columns if frame[name].dtype.kind in "fi"
+        }
         return {index: values for index, values in plain.items() if not np.isinf(values).any()}
 
     def _cell(self, row: int, index: int) -> str:

@@ -112,7 +112,7 @@ def _from_log(
         return np.diff(np.interp(edges, [*moments, edges[-1]], np.append(0, np.cumsum(heights * lengths))))
 
     covered = totals(known * 1.0)
-    return totals(np.where(known, values, 0)) / np.where(covered > 1e-9, covered, np.nan)
+    return np.asarray(totals(np.where(known, values, 0)) / np.where(covered > 1e-9, covered, np.nan))
 
 
 def _describe_clash(layout: Layout, timeline: Timeline, pair: Ints, count: int) -> Finding:

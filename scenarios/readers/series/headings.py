@@ -30,7 +30,11 @@ def read_header(cells: Cells, first: int, width: int, column: int | None, used: 
     names = [restore(str(name)) for name in titles] + [""] * (width - len(titles))
     above = [index for index in range(max(0, first - _HEADER_ROWS), first) if index != header]
     properties = {}
-    if header is not None and header >= 2 and _are_properties(*cells.rows[header - 2 : header], used):
+    if (
+        header is not None
+        and header >= 2
+        and _are_properties(cells.rows[header - 2], cells.rows[header - 1], used)
+    ):
         properties = dict(zip(*cells.rows[header - 2 : header], strict=False))
         above = [index for index in above if index > header]
     stacked = [cells.rows[index] for index in reversed(above)]

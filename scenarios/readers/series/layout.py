@@ -14,7 +14,7 @@ from scenarios.readers.patterns import matching
 from scenarios.readers.series.headings import Header, is_damaged_row, read_header
 from scenarios.readers.series.messages import list_findings, setting
 from scenarios.readers.series.notation import is_clock, is_stamp
-from scenarios.readers.series.reshaping import LEADING_COLUMNS, Reshaped, is_value, reshape, score_rows
+from scenarios.readers.series.reshaping import LEADING_COLUMNS, Reshaped, is_value, reshape
 from scenarios.settings.series import SeriesOptions
 
 END_HEADING = re.compile(r"(?<![a-z])(?:end|ending|ende|bis|to|until|fin|tot|he)(?![a-z])|endtime|结束|截止")
@@ -80,6 +80,9 @@ class Layout:
 def find_layout(cells: Cells, options: SeriesOptions) -> Layout:
     reshaped = reshape(cells, options.date_order)
     column = _find_date_column(reshaped.cells)
+    if column is None and reshaped.used_columns:
+        remedy = "Write them as whole numbers."
+        raise InputError(Finding(cells.place, "The columns of month and day hold no dates", remedy))
     layout = _undated_layout(reshaped.cells) if column is None else _layout_round(reshaped, column)
     if options.time_column is not None and column is not None:
         layout = _layout_round(reshaped, layout.find(options.time_column))
@@ -110,10 +113,13 @@ def _find_date_column(cells: Cells) -> int | None:
     rows = [cells.rows[row] for row in _spread(range(len(cells.rows)))]
     dates = [[row[i] for row in rows if i < len(row) and is_stamp(row[i])] for i in range(LEADING_COLUMNS)]
     most = max(map(len, dates))
-    if not most or (
-        most <= 3 and len(rows) > 24 and score_rows(rows[10:-3]) < 0.1 and not any(map(is_stamp, rows[-4]))
-    ):
-        return None  # The title of a shape may have a date.
+    in_titles_only = (
+        len(rows) > 24
+        and most <= 3
+        and not any(is_stamp(c) for row in rows[10:-3] for c in row[:LEADING_COLUMNS])
+    )
+    if not most or in_titles_only:
+        return None
     candidates = [index for index, found in enumerate(dates) if len(found) * 2 > most]
     return next((index for index in candidates if len(set(dates[index])) > 1), candidates[0])
 
@@ -126,7 +132,9 @@ def _undated_layout(cells: Cells) -> Layout:
 
     def fits(row: Row) -> bool:
         chosen = [row[index] if index < len(row) else "" for index in columns]
-        return all(is_value(cell) or is_absent(cell) for cell in chosen) and any(chosen)
+        return all(is_value(cell) or is_absent(cell) for cell in chosen) and (
+            len(chosen) == 1 or any(map(is_value, chosen))
+        )
 
     everywhere = range(len(cells.rows))
     sample = [cells.rows[row] for row in _spread(everywhere)]
@@ -139,9 +147,8 @@ def _undated_layout(cells: Cells) -> Layout:
         raise InputError(Finding(cells.place, "No column holds dates", remedy))
     first = next(index for index in everywhere if fits(cells.rows[index]))
     last = next(index for index in reversed(everywhere) if fits(cells.rows[index]))
-    first += (
-        first < last and not cells.rows[first][0] and bool(cells.rows[first + 1][0])
-    )  # As pandas heads an index.
+    if first < last and not cells.rows[first][0] and cells.rows[first + 1][0]:
+        first += 1  # The header of pandas: nothing over the index, and numbers over unnamed columns.
     rows = list(range(first, last + 1))
     header = read_header(cells, first, max(len(cells.rows[row]) for row in _spread(rows)), None, ())
     return _framed(cells, rows, header)

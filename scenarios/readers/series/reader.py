@@ -229,7 +229,7 @@ class SeriesFiles:
                 self._cells[source] = read_cells(path, score_rows, *dialect)
             layout = find_layout(self._cells[source], options)
             if layout.date_column is None:
-                stamps = undated_stamps(layout, options.step_minutes)
+                stamps = undated_stamps(layout, options)
             else:
                 stamps = read_stamps(layout, layout.date_column, options)
             timeline = build_timeline(layout, stamps, options, self.run_timezone)

@@ -31,6 +31,7 @@ _DATE_PARTS = (
 _TIME_WORD = re.compile(r"time|date|datum|zeit|stamp|epoch|unix|^ts?$|fecha|时间|日期")
 _SERIAL = re.compile(r"[2-7]\d{4}(?:[.,]\d{1,20})?")  # Excel's days: the years 1954 to 2119.
 _UNIX = re.compile(r"(1\d{9})(?:\d{3})?(?:\.\d+)?")  # Seconds or milliseconds: the years 2001 to 2033.
+_AFTER_A_COUNT = re.compile(r"(?<=\d)(?:[.,]0+|[ABab])$")
 _RUN_TOGETHER = re.compile(r"\d[;|\t]|[;|\t]\d")
 
 
@@ -60,6 +61,11 @@ def is_value(cell: str) -> bool:
     return is_number(cell) or is_clock(cell)
 
 
+def whole(cell: str) -> str:
+    """A table of floats writes the hour 12 as 12.0, and a market the repeated hour as 3A and 3B."""
+    return _AFTER_A_COUNT.sub("", cell)
+
+
 def counts_up(cells: Sequence[str]) -> bool:
     return (
         len(cells) > 3
@@ -73,18 +79,18 @@ def _score_shape(rows: Sequence[Row]) -> float:
     body = [row[:LEADING_COLUMNS] for row in rows[len(rows) // 4 :][:20]]
     if not body or (len(rows) < 12 and len(body[-1]) < 24):
         return 0
-    whole = sum(any(map(is_value, row)) and not any(map(_RUN_TOGETHER.search, row)) for row in body) / len(
+    tidy = sum(any(map(is_value, row)) and not any(map(_RUN_TOGETHER.search, row)) for row in body) / len(
         body
     )
     headed = any(len(row) == len(rows[-1]) > 1 and not is_value(row[-1]) for row in rows[:5])
     split = len(body[0]) > 1 and (headed or counts_up([row[0] for row in rows[:8]]) or is_clock(body[0][0]))
-    return round(whole, 1) * (2 if split else 1)
+    return round(tidy, 1) * (2 if split else 1)
 
 
 def reshape(cells: Cells, date_order: str | None) -> Reshaped:
     head = cells.rows[:SAMPLE_ROWS]
     for index, row in enumerate(head):
-        if parts := _date_parts(row):
+        if len(parts := _date_parts(row)) == 3:
             return _join_date_parts(cells, index, parts)
         below = head[index + 1 : index + 5]
         if len(below) == 4 and all(is_clock(other[0]) for other in below) and _heads_days(row, below[0]):
@@ -98,9 +104,13 @@ def reshape(cells: Cells, date_order: str | None) -> Reshaped:
         if sum(column < len(row) and bool(split_yearless(row[column])) for row in middle) * 2 > len(middle):
             dated = _with_year(cells.column(column, everywhere), date_order, cells.place)
             return Reshaped(cells.with_column(column, dated), yearless=True)
-    written = sum(any(map(is_stamp, row[:LEADING_COLUMNS])) for row in middle)
-    if written * 2 < len(middle) and (found := _numeric_stamps(head, middle)) is not None:
+    if sum(any(map(is_stamp, row[:LEADING_COLUMNS])) for row in middle) * 2 >= len(middle):
+        return Reshaped(cells)
+    if (found := _numeric_stamps(head, middle)) is not None:
         return Reshaped(cells.with_column(found, list(map(_as_stamp, cells.column(found, everywhere)))))
+    for index, row in enumerate(head):
+        if parts := _date_parts(row):
+            return _join_date_parts(cells, index, parts)
     return Reshaped(cells)
 
 
@@ -117,12 +127,8 @@ def _date_parts(row: Row) -> tuple[int, ...]:
 
 def _join_date_parts(cells: Cells, header: int, parts: tuple[int, ...]) -> Reshaped:
     everywhere = range(len(cells.rows))
-    if len(parts) == 2 and any(is_stamp(cell) for row in cells.rows[header + 1 : header + 4] for cell in row):
-        return Reshaped(cells)  # Month and day only repeat what a column of dates says.
-    rows = list(zip(*(cells.column(part, everywhere) for part in parts), strict=True))
-    dated = [
-        index for index in everywhere if index > header and rows[index][-1].isdecimal() and rows[index][0]
-    ]
+    rows = list(zip(*(map(whole, cells.column(part, everywhere)) for part in parts), strict=True))
+    dated = [index for index in everywhere if index > header and rows[index][-1][:1].isdecimal()]
     texts = [row[0] for row in rows]
     dates = ["-".join(rows[index]).lower() for index in dated]
     for index, text in zip(dated, dates if len(parts) == 3 else _in_any_year(dates), strict=True):

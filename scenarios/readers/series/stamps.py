@@ -25,7 +25,7 @@ from scenarios.readers.series.notation import (
     split_clock,
     split_stamp,
 )
-from scenarios.readers.series.reshaping import LEADING_COLUMNS
+from scenarios.readers.series.reshaping import LEADING_COLUMNS, whole
 from scenarios.readers.zones import REGION_OF, fixed_offset, is_zone
 from scenarios.settings.series import SeriesOptions
 
@@ -94,7 +94,7 @@ def read_stamps(layout: Layout, column: int, options: SeriesOptions) -> Stamps:
     stamps = timed(layout, days, parts, (column,))
     wide = None
     if not (stamps.wall - days).any():
-        wide = _one_day_a_row(layout, stamps)
+        wide = one_day_a_row(layout, stamps)
         stamps = wide or _with_time_columns(layout, stamps) or _by_position(layout, stamps) or stamps
     stamps = _with_zone_column(layout, stamps)
     if typical is not None:
@@ -151,7 +151,7 @@ def _with_zone_column(layout: Layout, stamps: Stamps) -> Stamps:
     named = (
         i for i, name in enumerate(layout.names[:LEADING_COLUMNS]) if _ZONE_HEADING.fullmatch(fold(name))
     )
-    column = next((i for i in named if (cells := set(layout.sample(i))) and all(map(is_zone, cells))), None)
+    column = next((i for i in named if (seen := set(layout.sample(i))) and all(map(is_zone, seen))), None)
     if column is None or not np.isnan(stamps.offsets).all():
         return stamps
     cells = layout.cells.column(column, stamps.rows.tolist())
@@ -202,32 +202,34 @@ def _with_time_columns(layout: Layout, dates: Stamps) -> Stamps | None:
         i: fold(name) for i, name in enumerate(layout.names[:LEADING_COLUMNS]) if i != layout.date_column
     }
     samples = {i: sample for i in names if len(set(sample := layout.sample(i))) > 1}
-    whole = {i: sample for i in names if (sample := layout.sample(i)) and all(map(_is_count, sample))}
-    hour = next((i for i in whole if HOUR_HEADING.fullmatch(names[i])), None)
-    minute = next((i for i in whole if MINUTE_HEADING.fullmatch(names[i])), None)
+    counts = {i: sample for i in names if (sample := layout.sample(i)) and all(map(_is_count, sample))}
+    hour = next((i for i in counts if HOUR_HEADING.fullmatch(names[i])), None)
+    minute = next((i for i in counts if MINUTE_HEADING.fullmatch(names[i])), None)
     clock = next((i for i in samples if sum(map(is_clock, samples[i])) * 2 > len(samples[i])), None)
     named = next((i for i in samples if _CLOCK.match(names[i]) and all(map(split_clock, samples[i]))), None)
-    period = next((i for i in whole if i in samples and _PERIOD.search(names[i])), None)
+    period = next((i for i in counts if i in samples and _PERIOD.search(names[i])), None)
     if clock is None and hour is not None and minute is not None:
         pairs = zip(layout.column(hour), layout.column(minute), strict=True)
-        parts = [split_clock(f"{hours}:{minutes}") for hours, minutes in pairs]
+        parts = [split_clock(f"{whole(hours)}:{whole(minutes)}") for hours, minutes in pairs]
         return timed(layout, dates.wall, parts, (*dates.time_columns, minute, hour))
     if clock is None and (column := next((i for i in (hour, period) if i is not None), None)) is not None:
-        numbers = _valid(layout, column, [int(c) if _is_count(c) else None for c in layout.column(column)])
+        numbers = _valid(
+            layout, column, [int(whole(c)) if _is_count(c) else None for c in layout.column(column)]
+        )
         from_one = column == period or numbers.max() >= 24 or END_HEADING.search(names[column])
         numbered = _numbered(dates, numbers - int(bool(from_one) and numbers.min() > 0))
         return replace(numbered, time_columns=(*dates.time_columns, column))
     if (column := clock if clock is not None else named) is None:
         return None
     cells = layout.column(column)
-    if all(map(_is_count, cells)) and max(map(int, cells)) > 99:  # A spreadsheet has made 15 of 0015.
-        cells = [cell.zfill(4) for cell in cells]
+    if all(map(_is_count, cells)) and max(int(whole(cell)) for cell in cells) > 99:
+        cells = [whole(cell).zfill(4) for cell in cells]  # A spreadsheet has made 15 of 0015.
     split = {cell: split_clock(cell) for cell in set(cells)}
     return timed(layout, dates.wall, [split[cell] for cell in cells], (*dates.time_columns, column))
 
 
 def _is_count(cell: str) -> bool:
-    return cell.isdecimal() and len(cell) <= 4
+    return whole(cell).isdecimal() and len(whole(cell)) <= 4
 
 
 def _numbered(dates: Stamps, periods: Ints) -> Stamps:
@@ -241,7 +243,7 @@ def _numbered(dates: Stamps, periods: Ints) -> Stamps:
     return replace(dates, wall=dates.wall + seconds * ~straight, elapsed=seconds * straight, mark="start")
 
 
-def _one_day_a_row(layout: Layout, dates: Stamps) -> Stamps | None:
+def one_day_a_row(layout: Layout, dates: Stamps) -> Stamps | None:
     names = layout.names
     clocks = {i: part for i, name in enumerate(names) if is_clock(name) and (part := split_clock(name))}
     numbered = _numbered_columns(names)

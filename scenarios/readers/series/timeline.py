@@ -133,7 +133,7 @@ def _is_regular(grid: _Grid) -> bool:
 
 
 def _log_grid(seconds: Ints, options: SeriesOptions) -> _Grid:
-    usual = np.median(np.diff(np.unique(seconds)))
+    usual = float(np.median(np.diff(np.unique(seconds)).astype(float)))
     step = 60 * (options.step_minutes or 0) or min(_nearest_round_step(usual), HOUR)
     start = int(seconds[0]) // step * step
     slots = (seconds - start + (step - 1) * options.cumulative) // step

@@ -36,7 +36,10 @@ def said(series):
 
 def lines(form, stamps, values=None):
     values = wave(len(stamps)) if values is None else values
-    return [form.format(t=t, v=v, n=n, m=n + 1) for n, (t, v) in enumerate(zip(stamps, values, strict=True))]
+    return [
+        form.format(t=t, v=v, n=n, m=n + 1, s=3600 * n)
+        for n, (t, v) in enumerate(zip(stamps, values, strict=True))
+    ]
 
 
 @pytest.mark.parametrize(
@@ -58,6 +61,8 @@ def test_the_number_of_bare_values_gives_their_step(read, count, step, cycle):
         ([",0"], "{n},{v}", 24, 60),
         (["hour,load"], "{n},{v}", 96, 60),
         (["hour,load"], "{t.hour},{v}", 48, 60),
+        (["hour;load", "-;-"], "{m};{v}", 24, 60),
+        (["time,load"], "{s},{v}", 48, 60),
         (["Interval;kW"], "{m};{v}", 96, 15),
         (["hour,minute,load"], "{t.hour},{t.minute},{v}", 96, 15),
         (["time\tload"], "{t:%R}\t{v}", 48, 30),
@@ -78,6 +83,25 @@ def test_a_shape_may_have_decimal_commas_or_lie_in_a_row(read):
     assert read(row).values.tolist() == wave(24)
     header = ",".join(["name", *(f"{hour}:00" for hour in range(24))])
     assert read(header, "shop," + "1," * 24, f"farm,{row}", column="farm").values.tolist() == wave(24)
+
+
+def test_a_last_row_at_midnight_closes_the_day(read):
+    rows = [f"{hour % 24}:00,{hour % 7}" for hour in range(25)]
+    assert read("time,kW", *rows).values.tolist() == [hour % 7 for hour in range(24)]
+    ends = read("time,kW", *rows[1:])
+    assert (ends.first.hour, ends.values.tolist()) == (0, [hour % 7 for hour in range(1, 25)])
+
+
+def test_a_week_begins_on_the_day_that_it_names_and_may_have_a_row_for_each(read):
+    week = pd.date_range("2024-03-10", periods=168, freq="h")
+    assert f"{read('day,time,kW', *lines('{t:%a},{t:%R},{v}', week)).first:%A}" == "Sunday"
+    rows = [",".join(map(str, [day, *values])) for day, values in enumerate(np.reshape(wave(168), (7, 24)))]
+    assert read(",".join(["day", *(f"H{hour}" for hour in range(1, 25))]), *rows).values.tolist() == wave(168)
+
+
+def test_the_repeated_hour_may_be_lettered_in_a_column_of_hours(read):
+    rows = [f"27.10.2019;{hour};{n}" for n, hour in enumerate([1, 2, "3A", "3B", *range(4, 25)])]
+    assert read("Datum;Stunde;kW", *rows, timezone="CET").values.tolist() == list(range(25))
 
 
 def test_a_shape_that_is_no_whole_day_or_has_lost_a_row_is_refused(read):
@@ -106,6 +130,7 @@ def test_a_day_for_each_month_is_not_played_as_twelve_days(read):
         ("Zeit;kW", "{t:%d.%m. %R};{v}"),
         ("time,kW", "{t:%m-%d %R},{v}"),
         ("Monat;Tag;Stunde;kW", "{t.month};{t.day};{t.hour};{v}"),
+        ("Month,Day,Hour,kW", "{t.month}.0,{t.day}.0,{t.hour}.0,{v}"),
         ("month,day,hour,kW", "{t:%b},{t.day},{t.hour},{v}"),
     ],
 )
@@ -113,6 +138,11 @@ def test_dates_with_no_year_stand_for_any_and_may_turn_the_year(read, head, form
     series = read(head, *lines(form, pd.date_range("2019-12-30", "2020-03-01 23:00", freq="h")))
     assert (series.cycle, f"{series.first:%m-%d %R}") == ("year", "12-30 00:00")
     assert series.values.tolist() == wave(63 * 24)
+
+
+def test_month_and_day_give_way_to_a_whole_stamp(read):
+    rows = [f"{t.timestamp():.0f},{t.month},{t.day},1.5" for t in HOURS]
+    assert read("timestamp,month,day,kW", *rows).first.isoformat() == "2024-03-12T00:00:00+00:00"
 
 
 def test_hours_may_end_at_24_in_a_year_with_no_number(read):
@@ -162,6 +192,7 @@ def test_utc_after_an_interval_holds_for_its_start(read):
         ("1.8.0 kWh", "kWh"),
         ("Meter 2 kWh", "kWh"),
         ("L1 kW", "kW"),
+        ("Import k Wh", "kWh"),
         ("50 MW plant", None),
         ("UPV84MW", None),
         ("p_kwh", "kWh"),
@@ -181,6 +212,7 @@ def test_a_unit_is_told_from_a_rating(read, heading, unit):
         ("$/MWh", 1),
         ("EUR/kWh", 1000),
         ("p/kWh", 10),
+        ("THB/kWh", 1000),
         ("öre/kWh", 10),
         ("元/千瓦时", 1000),
         ("tCO2/MWh", 1000),
