@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scenarios.arrays import Bools, Floats
+from scenarios.arrays import Bools, Floats, Ints
 from scenarios.network.model import Generator
 
 
@@ -43,6 +43,9 @@ class Capability:
     @property
     def holds(self) -> Bools:
         return ~np.isnan(self.held_v)
+
+    def take(self, units: Ints) -> "Capability":
+        return Capability(*(column[units] for column in vars(self).values()))
 
     def wedge(self, p_mw: Floats) -> tuple[Floats, Floats]:
         a, b = (np.where(np.isinf(slope), 1, p_mw) * slope for slope in (self.least_slope, self.most_slope))

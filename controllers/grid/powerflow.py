@@ -27,6 +27,7 @@ class PowerFlow:
     loss_mw: float
     import_mw: Floats
     """For each of `Topology.infeeds`."""
+    import_mvar: Floats
     tap_position: Floats
     """For each tap changer, once the regulators have settled."""
     generator_q_mvar: Floats
@@ -84,6 +85,7 @@ def solve_state(circuit: Circuit, link_closed: Bools, demand: Complexes) -> Powe
         loading_percent=percent,
         loss_mw=float(loss_mw(circuit, forest, flow).sum()),
         import_mw=imported(circuit, forest, flow).real,
+        import_mvar=imported(circuit, forest, flow).imag,
         tap_position=changers.listed + (settled.taps - start).sum(axis=0),
         generator_q_mvar=q_mvar,
     )

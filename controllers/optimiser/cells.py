@@ -1,14 +1,15 @@
 """A *cell* is one area in one period. Here cells are checked and costed by an AC sweep."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from controllers.grid.forest import Forest, grow_states
-from controllers.grid.sweep import Flow, imported, loading, loss_mw, sweep
+from controllers.grid.sweep import imported, loading, loss_mw
 from controllers.optimiser.problem import Problem
+from controllers.optimiser.regulated import holders_of, swept, with_starts
 from controllers.optimiser.tariff import Rates
 from scenarios.arrays import Bools, Complexes, Floats, Ints
 
@@ -45,18 +46,39 @@ class Cells:
     forest: Forest
     period: Ints
     """For each tree."""
+    taps: Floats | None = None
+    """Cell x changer: commanded positions, and those that regulators start from; by default the present."""
+    chained: bool = False
+    """Whether they are a whole sequence, so that a regulator starts each period where it ended the last."""
 
     @classmethod
-    def of_states(cls, problem: Problem, states: Bools) -> "Cells":
-        """The cells of a sequence of radial states (period x link)."""
+    def of_states(cls, problem: Problem, states: Bools, taps: Floats | None = None) -> "Cells":
+        """The cells of a sequence of radial states (period x link), and of positions (period x changer)."""
         period = np.repeat(np.arange(problem.periods), problem.circuit.head_count)
-        return cls(problem, grow_states(problem.circuit, states), period)
+        return cls(
+            problem,
+            grow_states(problem.circuit, states),
+            period,
+            None if taps is None else taps[period],
+            chained=True,
+        )
 
     def __len__(self) -> int:
         return len(self.period)
 
     def take(self, cells: Ints) -> "Cells":
-        return Cells(self.problem, self.forest.take(cells), self.period[cells])
+        taps = None if self.taps is None else self.taps[cells]
+        return Cells(self.problem, self.forest.take(cells), self.period[cells], taps)
+
+    def retapped(self, forest: Forest, taps: Floats) -> "Cells":
+        """The same cells at other positions. They keep what does not depend on those."""
+        other = replace(self, forest=forest, taps=taps)
+        vars(other).update(levers=self.levers, base_demand=self.base_demand)
+        return other
+
+    @property
+    def tap_position(self) -> Floats:
+        return self.problem.present_taps[self.period] if self.taps is None else self.taps
 
     @cached_property
     def rates(self) -> Rates:
@@ -66,7 +88,8 @@ class Cells:
     def limits(self) -> Referred:
         circuit, forest = self.problem.circuit, self.forest
         low, high = (limit.take(forest.node) / forest.scale for limit in (circuit.v_min, circuit.v_max))
-        return Referred(low, high, circuit.l_max.take(forest.edge) * forest.edge_scale)
+        l_max = circuit.l_max.take(forest.edge) if forest.tapped is None else forest.tapped.l_max
+        return Referred(low, high, l_max * forest.edge_scale)
 
     @cached_property
     def base_demand(self) -> Complexes:
@@ -95,16 +118,19 @@ class Cells:
 
 
 class Outcome:
-    """What the levers `values` (one for each entry of `cells.levers`) really do in each cell.
+    """What the levers `values` (one for each entry of `cells.levers`; by default at rest) really do.
 
-    `served` multiplies the demand at each position.
+    `served` multiplies the demand at each position. `cells` and `values` are kept as regulators leave them.
     """
 
-    def __init__(self, cells: Cells, values: Floats, served: Floats | float = 1.0) -> None:
-        problem, forest = cells.problem, cells.forest
-        circuit, costs = problem.circuit, problem.costs
+    def __init__(self, cells: Cells, values: Floats | None = None, served: Floats | float = 1.0) -> None:
+        problem = cells.problem
+        values = problem.levers.rest.take(cells.levers.flat) if values is None else values
+        cells = with_starts(cells, values)
+        self.taps_before = cells.tap_position
+        cells, values, _, self.flow = swept(cells, values, served)
+        circuit, costs, forest = problem.circuit, problem.costs, cells.forest
         self.cells, self.values = cells, values
-        self.flow: Flow = sweep(circuit, forest, served * cells.base_demand + cells.moved(values))
         self.loss_mw = loss_mw(circuit, forest, self.flow)
         taken = imported(circuit, forest, self.flow)
         self.exchange_mw: Floats = taken.real
@@ -131,11 +157,33 @@ class Outcome:
         return _EXCESS_COST * self.excess
 
     @cached_property
+    def regimes(self) -> Floats:
+        """Tap positions, then each holder's `Regime`. Outcomes that share these obey the same equations."""
+        holding = holders_of(self.cells, self.values)
+        return np.append(self.cells.tap_position, holding.regimes(self.values, self.vm_pu) if holding else [])
+
+    @cached_property
+    def tap_table(self) -> Floats:
+        """Period x changer, for the cells of a whole sequence."""
+        table = np.empty_like(self.cells.problem.present_taps)
+        table[self.cells.period] = self.taps_before
+        np.add.at(table, self.cells.period, self.cells.tap_position - self.taps_before)
+        return table
+
+    @cached_property
     def table(self) -> Floats:
         """The levers as period x lever."""
         table = np.zeros_like(self.cells.problem.levers.upper)
         table.put(self.cells.levers.flat, self.values)
         return table
+
+    @property
+    def tap_cost(self) -> float:
+        """Of a whole sequence; nothing for cells by themselves."""
+        problem = self.cells.problem
+        if problem.regulation is None or not self.cells.chained:
+            return 0.0
+        return problem.costs.tap_operation * problem.regulation.operations(self.tap_table)
 
     def cost_at(self, lever_price: Floats) -> Floats:
         """For each cell, with the levers at other prices (period x lever), and with the penalty."""

@@ -52,10 +52,10 @@ def search(problem: Problem, catalogue: Catalogue, deadline: Deadline, with_boun
     sequence = standing_still(problem)
     if not (problem.switching.fixed == FREE).any():
         only = realise(problem, sequence)
-        return Found(only, only.bound)
+        return Found(only, only.bound if with_bound else -np.inf)
     every = catalogue.every_state(problem.switching.fixed)
     table = None if every is None else Table(problem, every)
-    repricing = bool(problem.levers.spans_periods.any())
+    repricing = bool(problem.levers.spans_periods.any() or (with_bound and problem.commanded.any()))
     if table and not repricing:
         return _in_one_round(table, with_bound)
     pricer, bound, pool = resting_pricer(problem), -np.inf, sequence
@@ -130,6 +130,6 @@ def _best_sequence(table: Table, priced: Priced, pricer: Pricer) -> Bools:
 
 def _solve_cells(table: Table, priced: Priced, pricer: Pricer, chosen: Bools) -> None:
     for at in table.in_batches(*np.nonzero(chosen)):
-        found = dispatch(table.cells(*at), pricer.prices)
+        found = dispatch(pricer.tapped(table.cells(*at)), pricer.prices)
         priced.estimate[at], priced.rough[at] = found.outcome.cost_at(pricer.prices.lever), False
         priced.bound[at] = np.maximum(priced.bound[at], found.cell_bounds)

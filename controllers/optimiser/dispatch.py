@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from controllers.optimiser.cells import Cells
+from controllers.optimiser.cells import Cells, Outcome
 from controllers.optimiser.cone.coupling import Prices
 from controllers.optimiser.repair import Dispatch, Terms, relax, repaired
 from controllers.optimiser.tariff import Side
@@ -16,6 +16,7 @@ _BRANCHING_NODES = 12_000
 """Branching on the tariff's sides ends once programs of this many nodes in all have been solved."""
 _SETUP_NODES = 200
 _CLOSED = 1e-5
+_REGIMES = 3
 
 
 class SolverFailure(RuntimeError):
@@ -23,12 +24,45 @@ class SolverFailure(RuntimeError):
 
 
 def dispatch(cells: Cells, prices: Prices | None = None, upper: Floats | None = None) -> Dispatch:
-    """With `prices`, each cell by itself. Without, the cells are a whole sequence and are solved together."""
+    """With `prices`, each cell by itself. Without, the cells are a whole sequence and are solved together.
+
+    Commanded taps stay where the cells have them. With regulation the result has no bounds.
+    """
     upper = cells.problem.levers.upper if upper is None else upper
     terms = Terms(cells, prices, upper, np.full(len(cells), Side.OPEN))
-    if not cells.rates.concave.any():
+    if cells.problem.regulation is None:
+        return _on_best_sides(terms)
+    return replace(_with_regulators(terms), bound=-np.inf, cell_bounds=np.full(len(cells), -np.inf))
+
+
+def sequence_bound(cells: Cells, upper: Floats) -> float:
+    """The least cost of the cone relaxation of a whole sequence, at any positions of its taps."""
+    found = relax(Terms(cells, None, upper, np.full(len(cells), Side.OPEN)))
+    return found.bound if found else -np.inf
+
+
+def _with_regulators(terms: Terms) -> Dispatch:
+    """Solve in the regimes of the last AC outcome, until the levers leave the regulators in them.
+
+    If that does not come about, the optimum is at the edge of a regime, and the last two are confined.
+    """
+    settled, tried = [Outcome(terms.cells)], list[Dispatch]()
+    for _ in range(_REGIMES):
+        tried.append(found := _on_best_sides(replace(terms, settled=settled[-1])))
+        known = [np.array_equal(each.regimes, found.outcome.regimes) for each in settled]
+        if known[-1]:
+            return min(tried, key=lambda each: each.cost)
+        settled.append(found.outcome)
+        if any(known):
+            break
+    tried += [_on_best_sides(replace(terms, settled=each, confined=True)) for each in settled[-2:]]
+    return min(tried, key=lambda each: each.cost)
+
+
+def _on_best_sides(terms: Terms) -> Dispatch:
+    if not terms.cells.rates.concave.any():
         return repaired(terms, _relaxed(terms))
-    if prices is None:
+    if terms.prices is None:
         return _branch_on_sides(terms)
     importing, exporting = (_relaxed(each).cell_bounds for each in _both_sides(terms))
     terms = replace(terms, side=np.where(importing <= exporting, Side.IMPORT, Side.EXPORT))

@@ -158,13 +158,15 @@ def build_levers(
     generation: Generation,
     storage_power_mw: Floats | None,
     shifting: Shifting | Floats,
+    set_q: bool,
 ) -> Levers:
     """Storage gets levers if its power is given, and demand response unless its shift is fixed."""
     net, blocks = circuit.network, _Blocks(live)
     _add_loads(blocks, circuit, costs, forecast, live, shifting)
-    _add_generators(blocks, circuit.nodes_of(net.generators), costs, generation)
-    q_min, q_max = [svc.q_min_mvar for svc in net.svcs], [svc.q_max_mvar for svc in net.svcs]
-    blocks.add(Kind.SVC_Q, circuit.nodes_of(net.svcs), -1j, q_min, q_max)
+    _add_generators(blocks, circuit, costs, generation, set_q)
+    if set_q:
+        q_min, q_max = [svc.q_min_mvar for svc in net.svcs], [svc.q_max_mvar for svc in net.svcs]
+        blocks.add(Kind.SVC_Q, circuit.nodes_of(net.svcs), -1j, q_min, q_max)
     if storage_power_mw is not None:
         charge = np.minimum(storage_power_mw, [unit.max_charge_mw for unit in net.storages])
         discharge = np.minimum(storage_power_mw, [unit.max_discharge_mw for unit in net.storages])
@@ -196,15 +198,23 @@ def _add_loads(
         blocks.pair(down, shed, 1, np.ones_like(demand), demand)  # no load goes below zero
 
 
-def _add_generators(blocks: _Blocks, nodes: Ints, costs: Costs, generation: Generation) -> None:
-    units, room = generation.capability, generation.curtailable_mw
+def _add_generators(
+    blocks: _Blocks, circuit: Circuit, costs: Costs, generation: Generation, set_q: bool
+) -> None:
+    nodes, units, room = (
+        circuit.nodes_of(circuit.network.generators),
+        generation.capability,
+        generation.curtailable_mw,
+    )
     curtail = blocks.add(Kind.CURTAIL, nodes, 1 + 1j * units.q_per_p, 0, room, costs.curtailment_per_mwh)
-    low, high = (sign * generation.most(sign).round(12) for sign in (-1.0, 1.0))
-    moves, rest = ((low != 0) | (high != 0)).any(axis=0), generation.resting_q
+    holds = units.holds & (circuit.v_min < circuit.v_max)[nodes]  # beside a source there is nothing to hold
+    free, rest = holds | (set_q & ~units.holds), generation.resting_q.round(12)
+    low, high = (np.where(free, sign * generation.most(sign).round(12), rest) for sign in (-1.0, 1.0))
+    moves = ((low != 0) | (high != 0)).any(axis=0)
     reactive = np.maximum(
-        blocks.add(Kind.GENERATOR_Q, nodes, -1j, low, high, rest=rest, among=moves & ~units.holds),
-        blocks.add(Kind.HELD_Q, nodes, -1j, low, high, rest=rest, among=moves & units.holds & False),
+        blocks.add(Kind.GENERATOR_Q, nodes, -1j, low, high, rest=rest, among=moves & ~holds),
+        blocks.add(Kind.HELD_Q, nodes, -1j, low, high, rest=rest, among=moves & holds),
     )
     for border in generation.borders:
-        cut = np.where(generation.cuts(border), reactive, -1)
+        cut = np.where(free & generation.cuts(border), reactive, -1)
         blocks.pair(cut, curtail, border.sign, border.per_curtailed, border.cap)

@@ -8,9 +8,11 @@ import numpy as np
 
 from controllers.contract import Forecast
 from controllers.grid.circuit import Circuit
+from controllers.grid.taps import changers_of
 from controllers.optimiser.balance import Balance, build_balance
 from controllers.optimiser.generation import Generation
 from controllers.optimiser.levers import Kind, Levers, Shifting, build_levers
+from controllers.optimiser.regulation import Regulation
 from controllers.optimiser.switching import Switching, settled
 from controllers.optimiser.tariff import Tariff
 from scenarios.arrays import Bools, Complexes, Floats
@@ -75,6 +77,8 @@ class Problem:
     owed_mwh: Floats
     """For each load that has levers to shift: what its shifts are to sum to."""
     switching: Switching
+    regulation: Regulation | None
+    """None if no tap can leave its listed position, and no generator holds a voltage."""
     balance: Balance | None
     dead_load_mwh: float
     dead_generation_mwh: float
@@ -87,6 +91,18 @@ class Problem:
     def coupled(self) -> bool:
         """Whether a cell's best dispatch depends on that of other cells."""
         return bool(self.levers.spans_periods.any() or (self.balance and self.balance.buys_curtailment))
+
+    @property
+    def commanded(self) -> Bools:
+        """For each tap changer: whether its position is a decision."""
+        count = len(self.circuit.network.tap_changers)
+        return self.regulation.commanded if self.regulation else np.zeros(count, dtype=bool)
+
+    @property
+    def present_taps(self) -> Floats:
+        """Period x changer, if none moved."""
+        present = self.regulation.present if self.regulation else changers_of(self.circuit).listed
+        return np.tile(present, (self.periods, 1))
 
     @property
     def dead_cost(self) -> float:
@@ -132,11 +148,18 @@ def build_problem(
     owed_mwh: Floats | None = None,
     upward_share: float = 1.0,
     generators_in_service: Bools | None = None,
+    set_q: bool = True,
+    tap_position: Floats | None = None,
+    command_taps: bool = True,
+    final_tap_position: Floats | None = None,
 ) -> Problem:
     """`storage` is a task to optimise, or a fixed power (period x storage); without it storage rests.
 
     Unless they are fixed, each load's shifts sum to its `owed_mwh`, as far as its room allows. They use only
     `upward_share` of the room to shift up, and more only where the debt needs it.
+
+    Taps start at `tap_position`, by default as listed. Without `command_taps` they stay there or follow their
+    regulators. The way on to `final_tap_position` is priced.
     """
     net, hours = circuit.network, forecast.step_minutes / 60
     switching, live_zones = settled(circuit, switching)
@@ -155,7 +178,7 @@ def build_problem(
     owed = np.zeros(len(net.loads)) if owed_mwh is None else owed_mwh
     shifting = Shifting(owed, upward_share) if fixed_shift_mw is None else fixed_shift_mw
     levers = build_levers(
-        circuit, costs, forecast, live, generation, task.power_mw if task else None, shifting
+        circuit, costs, forecast, live, generation, task.power_mw if task else None, shifting, set_q
     )
     up, down = (hours * levers.upper[:, levers.of(k)].sum(axis=0) for k in (Kind.SHIFT_UP, Kind.SHIFT_DOWN))
     return Problem(
@@ -170,6 +193,7 @@ def build_problem(
         _batteries(circuit, levers, task or StorageTask(*np.zeros((3, len(net.storages)))), hours),
         owed[levers.element[levers.of(Kind.SHIFT_UP)]].clip(-down, up),
         switching,
+        Regulation.of(circuit, tap_position, command_taps, final_tap_position, Kind.HELD_Q in levers.kind),
         balance=None,
         dead_load_mwh=float(forecast.load_p_mw[~live[:, loads]].clip(0).sum() * hours),
         dead_generation_mwh=float(generation.available_mw[~live[:, units]].sum() * hours),

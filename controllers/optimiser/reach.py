@@ -22,8 +22,10 @@ class Reach:
 
 
 def reach_of(cells: Cells) -> Reach | None:
-    """Interval arithmetic on the DistFlow equations. None where the ranges do not settle."""
+    """Interval arithmetic on the DistFlow equations. None with taps, or where the ranges do not settle."""
     problem, forest = cells.problem, cells.forest
+    if problem.regulation and problem.regulation.banks:
+        return None
     circuit, levers = problem.circuit, cells.levers
     v_min, v_max = circuit.v_min[forest.node] / forest.scale, circuit.v_max[forest.node] / forest.scale
     moves = _span(

@@ -33,6 +33,10 @@ class Terms:
     upper: Floats
     side: Ints
     """For each cell: the `Side` of the tariff that it is charged by, where that is concave."""
+    settled: Outcome | None = None
+    """Regulators are pinned to the regimes of this. Without it they are relaxed."""
+    confined: bool = False
+    """Whether the solution must stay where those regimes hold."""
     soft: bool = False
     around: Complexes | None = None
     damping: float = 0.0
@@ -69,6 +73,11 @@ def repaired(terms: Terms, relaxed: Dispatch) -> Dispatch:
     exact = found.cone_slack_mw < _TIGHT_MW and (found.soft or not found.outcome.excess.any())
     for repair in range(_REPAIRS):
         outcome = found.outcome
+        if terms.settled and not np.array_equal(terms.settled.regimes, outcome.regimes):
+            if not found.both_ways.any() and found.cone_slack_mw < _TIGHT_MW:
+                break
+        elif terms.settled:
+            terms = replace(terms, settled=outcome)
         side = np.where(outcome.exchange_mw > 0, Side.IMPORT, Side.EXPORT)
         turned = terms.cells.rates.concave & (side == -terms.side) & (abs(outcome.exchange_mw) > _TIGHT_MW)
         if exact and not (found.both_ways.any() or found.undercharged.any() or turned.any()):
@@ -114,9 +123,18 @@ def _one_way(problem: Problem, values: Floats, both_ways: Floats, upper: Floats)
 
 def _solve(terms: Terms) -> Dispatch | None:
     cells, problem, levers = terms.cells, terms.cells.problem, terms.cells.problem.levers
-    model = NetworkModel(problem, Layout.of_cells(cells), terms.soft)
+    layout = Layout.of_cells(terms.settled.cells if terms.settled else cells)
+    model = NetworkModel(problem, layout, terms.soft, pinned=terms.settled is not None)
     prices, program = terms.prices or Prices.of(problem), model.program
-    payment = operate(model, prices, terms.upper, terms.around, side=terms.side)
+    payment = operate(
+        model,
+        prices,
+        terms.upper,
+        terms.around,
+        side=terms.side,
+        settled=terms.settled,
+        confined=terms.confined,
+    )
     if terms.around is not None:
         model.stay_near_tangent(terms.damping)
     ties = None if terms.prices else tie_periods(model)
@@ -140,7 +158,7 @@ def _solve(terms: Terms) -> Dispatch | None:
         np.array(cell_costs) - (result.objective - result.bound),
         np.where(both_ways > 10 * IDLE_MW, both_ways, 0),
         problem.hours * payment.undercharged(x),
-        float(between_cells + outcome.cost_at(prices.lever).sum()),
+        float(between_cells + outcome.cost_at(prices.lever).sum() + outcome.tap_cost),
         terms.soft,
         float(model.cone_slack_mw(x).max()),
         float(abs(np.sqrt(model.v.value(x).clip(0)) - outcome.vm_pu).max()),

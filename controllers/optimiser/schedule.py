@@ -1,19 +1,22 @@
 """A sequence of switch states with its dispatch, costed by AC sweeps."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from controllers.optimiser.cells import Cells, Outcome
 from controllers.optimiser.cone.coupling import Prices, balance_effect
-from controllers.optimiser.dispatch import dispatch
+from controllers.optimiser.dispatch import dispatch, sequence_bound
 from controllers.optimiser.levers import DEVICES, Kind
 from controllers.optimiser.problem import Problem
 from controllers.optimiser.repair import Dispatch
 from controllers.optimiser.search.pricing import Pricer
+from controllers.optimiser.search.tapping import best_taps
 from scenarios.arrays import Bools, Floats
 
 _ROUNDING_MWH = 1e-5
+_RETAPPINGS = 2
 
 
 @dataclass(frozen=True)
@@ -27,8 +30,20 @@ class Schedule:
     outcome: Outcome
     dispatch: Dispatch | None
     """None if no lever was worth moving, so that no cone program was solved."""
-    bound: float
-    """What is proved about any dispatch of these states."""
+    upper: Floats
+    """The limits of the levers that it was dispatched within."""
+    running_bound: float
+    """What its dispatch has proved about the cells; minus infinity with regulation."""
+
+    @cached_property
+    def bound(self) -> float:
+        """What is proved about any dispatch of these states, at any positions of the taps."""
+        problem = self.problem
+        bound = sequence_bound(self.outcome.cells, self.upper) if problem.regulation else self.running_bound
+        bound += self.costs["switching"] + problem.dead_cost
+        return bound + (
+            self.costs["balance"] if problem.balance and not problem.balance.buys_curtailment else 0
+        )
 
     @property
     def problem(self) -> Problem:
@@ -49,6 +64,11 @@ class Schedule:
         return self.problem.generation.available_mw - self.of(Kind.CURTAIL)
 
     @property
+    def tap_position(self) -> Floats:
+        """Period x changer: as commanded, or as a regulator is expected to leave it."""
+        return self.outcome.tap_table
+
+    @property
     def objective(self) -> float:
         return sum(self.costs.values())
 
@@ -65,7 +85,7 @@ class Schedule:
         problem = self.problem
         upper = problem.levers.upper if upper is None else upper
         prices = self.dispatch.prices if self.dispatch else Prices.of(problem)
-        return Pricer(problem, prices, np.minimum(self.levers, upper), upper)
+        return Pricer(problem, prices, np.minimum(self.levers, upper), upper, taps=self.tap_position)
 
 
 def resting_pricer(problem: Problem) -> Pricer:
@@ -78,31 +98,47 @@ def resting_pricer(problem: Problem) -> Pricer:
     return Pricer(problem, prices, levers.rest.clip(levers.lower, levers.upper), levers.upper)
 
 
-def realise(problem: Problem, states: Bools, upper: Floats | None = None) -> Schedule:
-    """Dispatch a sequence of radial states."""
-    cells = Cells.of_states(problem, states)
+def realise(
+    problem: Problem, states: Bools, upper: Floats | None = None, taps: Floats | None = None
+) -> Schedule:
+    """Dispatch a sequence of radial states. Commanded taps are chosen, unless `taps` gives them."""
+    upper = problem.levers.upper if upper is None else upper
+    if taps is not None or not problem.commanded.any():
+        return _dispatched(Cells.of_states(problem, states, taps), states, upper)
+    taps = best_taps(Cells.of_states(problem, states), resting_pricer(problem))
+    best = realise(problem, states, upper, taps)
+    for _ in range(_RETAPPINGS if problem.coupled else 0):
+        before, taps = best, best_taps(Cells.of_states(problem, states), best.pricer(upper))
+        if not np.array_equal(taps, best.tap_position):
+            best = min(best, realise(problem, states, upper, taps), key=lambda schedule: schedule.rank)
+        if best is before:
+            break
+    return best
+
+
+def _dispatched(cells: Cells, states: Bools, upper: Floats) -> Schedule:
+    problem = cells.problem
     found: Dispatch | None
     if problem.coupled:
         found = dispatch(cells, upper=upper)
         outcome, bound = found.outcome, found.bound
     else:
         outcome, found, bound = _dispatch_where_needed(cells)
-    levers = outcome.table
     operations = problem.switching.operations(problem.circuit, states)
-    costs = _costs(problem, outcome, levers, operations)
-    bound += costs["switching"] + problem.dead_cost
-    if problem.balance and not problem.balance.buys_curtailment:
-        bound += costs["balance"]
-    return Schedule(states, levers, costs, operations, outcome, found, bound)
+    costs = _costs(problem, outcome, outcome.table, operations)
+    return Schedule(states, outcome.table, costs, operations, outcome, found, upper, bound)
 
 
 def _dispatch_where_needed(cells: Cells) -> tuple[Outcome, Dispatch | None, float]:
-    pricer = resting_pricer(cells.problem)
+    pricer, regulation = resting_pricer(cells.problem), cells.problem.regulation
     outcome = Outcome(cells, pricer.reference.take(cells.levers.flat))
-    priced = pricer.of(cells, bound=True)
+    priced = pricer.of(outcome.cells, bound=regulation is None)
     needed = priced.improvable | (outcome.excess > 0)
     if not needed.any():
         return outcome, None, float(priced.bound.sum())
+    if needed.all() or (regulation and regulation.following.any()):
+        found = dispatch(cells, pricer.prices)
+        return found.outcome, found, found.bound
     found = dispatch(cells.take(np.flatnonzero(needed)), pricer.prices)
     values = outcome.values.copy()
     values[needed[cells.levers.cell]] = found.outcome.values
@@ -124,6 +160,8 @@ def _costs(problem: Problem, outcome: Outcome, levers: Floats, operations: int) 
         "demand_response": spent[Kind.SHIFT_UP] + spent[Kind.SHIFT_DOWN],
         "switching": prices.switch_operation * operations,
     }
+    if problem.regulation and len(problem.regulation.changers):
+        costs["taps"] = outcome.tap_cost
     if batteries.miss_per_mwh:
         energy = batteries.energy_mwh(
             *(levers[:, problem.levers.of(k)] for k in (Kind.CHARGE, Kind.DISCHARGE))

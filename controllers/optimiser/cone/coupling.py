@@ -102,6 +102,39 @@ def switch_operations(problem: Problem, program: Program, closed: Linear, fixed:
         )
 
 
+def tap_operations(model: NetworkModel) -> None:
+    """d[t] >= |n[t] - n[t-1]|, priced. While its transformer carries nothing, a position n is free."""
+    problem, program, layout, regulation = (
+        model.problem,
+        model.program,
+        model.layout,
+        model.problem.regulation,
+    )
+    for choice in model.windings.choices if problem.costs.tap_operation > 0 else ():
+        assert regulation
+        period = layout.cell_period[layout.edge_cell[choice.instance]]
+        for changer in choice.bank.members.tolist():
+            each, position = choice.bank.settings[choice.setting, changer], program.variables(problem.periods)
+            low, high = each.min(), each.max()
+            if low == high:
+                program.equal(position, low)
+                continue
+            program.at_most(((each - low) * choice.weight).summed(period, problem.periods) - position, -low)
+            program.at_most(((high - each) * choice.weight).summed(period, problem.periods) + position, high)
+            ends = regulation.final is not None and regulation.commanded[changer]
+            known = np.zeros(problem.periods + int(ends))
+            known[0] -= regulation.present[changer]
+            if ends and regulation.final is not None:
+                known[-1] += regulation.final[changer]
+            now, moves = (
+                position.summed(np.arange(problem.periods), len(known)),
+                program.variables(len(known)),
+            )
+            program.at_most(now - _delayed(now, 1) - moves, -known)
+            program.at_most(_delayed(now, 1) - now - moves, known)
+            program.minimise(problem.costs.tap_operation * moves)
+
+
 def transformer_balance(model: NetworkModel, balance: Balance) -> None:
     """Luo, eqs. 19-22:  B >= || R - mean(R) || in each substation, with R = lossless flow / rating."""
     layout, program, periods = model.layout, model.program, model.problem.periods

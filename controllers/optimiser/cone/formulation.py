@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controllers.optimiser.cone import coupling
+from controllers.optimiser.cells import Outcome
+from controllers.optimiser.cone import coupling, regulators
 from controllers.optimiser.cone.coupling import Prices
 from controllers.optimiser.cone.layout import Layout
 from controllers.optimiser.cone.network_model import NetworkModel
@@ -22,14 +23,26 @@ def operate(
     around: Complexes | None = None,
     bus_injection: bool = False,
     side: Ints | None = None,
+    settled: Outcome | None = None,
+    confined: bool = False,
 ) -> Payment:
-    """Each cell by itself, with the levers at `prices` and no higher than `upper`."""
+    """Each cell by itself, with the levers at `prices` and no higher than `upper`.
+
+    Regulators do as in `settled`, if that is given, and as they may otherwise.
+    """
     if bus_injection:
         model.bus_injection()
     else:
         model.branch_flow(around)
     model.power_balance()
-    model.lever_limits(upper)
+    if settled is None:
+        model.lever_limits(upper)
+        regulators.hold_in_some_regime(model)
+    else:
+        model.lever_limits(upper, exempt=regulators.held_levers(model))
+        regulators.hold_as(model, settled, confined)
+        if confined:
+            regulators.confine_taps(model, settled)
     model.voltage_limits()
     model.current_limits()
     model.exchange_limits()
@@ -52,6 +65,7 @@ class Ties:
 
 
 def tie_periods(model: NetworkModel) -> Ties:
+    coupling.tap_operations(model)
     return Ties(coupling.storage_energy(model), coupling.shifts_cancel(model))
 
 

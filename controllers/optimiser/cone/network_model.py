@@ -4,22 +4,30 @@ Symbols are those of docs/mathematics.md. Each method adds one family of constra
 `Layout` at once, so the same code states one area in one period, a fixed sequence, or the whole MISOCP.
 """
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from controllers.grid.sweep import squared
 from controllers.optimiser.cone.layout import Layout
 from controllers.optimiser.cone.program import Linear, Program
+from controllers.optimiser.cone.windings import open_windings, pinned_windings, setting_limits
 from controllers.optimiser.problem import Problem
 from scenarios.arrays import Bools, Complexes, Floats, Ints
 
 _SLACK_COST = 1e3
 """What breaking a limit costs in a soft model, as a multiple of the dearest lever."""
+_WIDEST_RATIO = 4.0
+"""By which a tap may multiply a squared voltage."""
 
 
 class NetworkModel:
-    """With `soft`, limits may be broken at a high price, which shows what makes a problem infeasible."""
+    """With `soft`, limits may be broken at a high price, which shows what makes a problem infeasible.
+
+    Taps may take any position, unless they are `pinned` to those of the layout's cells.
+    """
 
     p: Linear
     q: Linear
@@ -28,16 +36,23 @@ class NetworkModel:
     burnt: Linear
     """The l that the power balance and the voltage drop see."""
 
-    def __init__(self, problem: Problem, layout: Layout, soft: bool = False) -> None:
+    def __init__(self, problem: Problem, layout: Layout, soft: bool = False, pinned: bool = False) -> None:
         self.problem, self.circuit, self.layout, self.soft = problem, problem.circuit, layout, soft
         self.program = Program()
-        self.z = self.circuit.z[layout.edge]
         self.links = np.flatnonzero(layout.free)
         self.head = layout.edge[layout.heads] - self.circuit.link_count
         self.closed = self.program.variables(layout.edge_cell[self.links], binary=True)
         self.v = self.program.variables(layout.node_cell)
         self.levers = self.program.variables(layout.node_cell[layout.lever_at])
-        self._edge_voltages()
+        self.u_from, self.u_to = ends = self._edge_voltages()
+        self.windings = (
+            pinned_windings(problem, layout, *ends)
+            if pinned
+            else open_windings(problem, layout, self.program, ends, self.closed, soft)
+        )
+        self.sections, self.z = self.windings.sections, self.windings.sections.z
+        self.v_inner, self.v_outer = self.sections.gain * self.windings.v_from, self.windings.v_to
+        """At the two ends of each pi section."""
 
     @cached_property
     def flow_ceiling(self) -> Floats:
@@ -48,7 +63,7 @@ class NetworkModel:
         np.add.at(demand, layout.lever_at, np.maximum(levers.upper[at], -levers.lower[at]))
         return 2 * np.bincount(layout.node_cell, demand) + 1e-3
 
-    def _edge_voltages(self) -> None:
+    def _edge_voltages(self) -> tuple[Linear, Linear]:
         """The voltages at an edge's ends; a switched edge gets copies u = w v (Li, eq. 18):
 
         v_min w <= u <= v_max w,    v_min (1 - w) <= v - u <= v_max (1 - w)
@@ -68,8 +83,7 @@ class NetworkModel:
             program.at_most(v - u + high * w, high)
             columns[self.links] = u.columns
             ends.append(Linear.of(columns))
-        self.u_from, self.u_to = ends
-        self.v_inner = self.circuit.gain[layout.edge] * self.u_from
+        return ends[0], ends[1]
 
     def branch_flow(self, around: Complexes | None = None) -> None:
         """Luo, eqs. 4-5:  v_j = v_i - 2 (r P + x Q) + |z|^2 l,    l v_i >= P^2 + Q^2.
@@ -80,7 +94,7 @@ class NetworkModel:
         layout, z = self.layout, self.z
         # Flows run from watts to hundreds of MW, and a solver's tolerance follows its largest variable. So
         # each edge counts in a unit of its own, which also makes the two factors of its cone alike in size.
-        carried = np.minimum(np.sqrt(self.circuit.l_max[layout.edge]), 0.1 / abs(z).clip(1e-12))
+        carried = np.minimum(np.sqrt(self.sections.l_max), 0.1 / abs(z).clip(1e-12))
         size = np.minimum(self.flow_ceiling[layout.edge_cell] / 20, carried)
         p, q, current = (self.program.variables(layout.edge_cell) for _ in range(3))
         self.p, self.q, self.current = size * p, size * q, size**2 * current
@@ -88,9 +102,9 @@ class NetworkModel:
         if around is not None:
             self.burnt = 2 * around.real * self.p + 2 * around.imag * self.q - squared(around) * self.v_inner
         drop = 2 * z.real * self.p + 2 * z.imag * self.q - squared(z) * self.burnt
-        self.program.equal(self.v_inner - drop - self.u_to)
+        self.program.equal(self.v_inner - drop - self.v_outer)
         # A wire without limit needs no cone.
-        needed = (z != 0) | np.isfinite(self.circuit.l_max[layout.edge])
+        needed = (z != 0) | np.isfinite(self.sections.l_max)
         self.program.equal(current[np.flatnonzero(~needed)])
         self._cones(needed, current, self.v_inner, p, q)
 
@@ -147,14 +161,14 @@ class NetworkModel:
         w, t = (self.program.variables(self.layout.edge_cell) for _ in range(2))
         self.p = y.real * (self.v_inner - w) - y.imag * t + wire * w
         self.q = -y.imag * (self.v_inner - w) - y.real * t + wire * t
-        self.current = self.burnt = squared(y) * (self.v_inner + self.u_to - 2.0 * w)
+        self.current = self.burnt = squared(y) * (self.v_inner + self.v_outer - 2.0 * w)
         wires = np.flatnonzero(wire)
         size = np.sqrt(abs(y))  # so that a solver's tolerance on the cone is one on the loss
-        self._cones(~wire, *(size * part for part in (self.v_inner, self.u_to, w, t)))
-        self.program.equal((self.v_inner - self.u_to)[wires])
-        rated = wires[np.isfinite(self.circuit.l_max[self.layout.edge[wires]])]
+        self._cones(~wire, *(size * part for part in (self.v_inner, self.v_outer, w, t)))
+        self.program.equal((self.v_inner - self.v_outer)[wires])
+        rated = wires[np.isfinite(self.sections.l_max[wires])]
         ceiling = self.program.variables(self.layout.edge_cell[rated])
-        self.program.equal(ceiling, self.circuit.l_max[self.layout.edge[rated]])
+        self.program.equal(ceiling, self.sections.l_max[rated])
         self.program.cone(ceiling, self.v_inner[rated], w[rated], t[rated])
 
     def net_inflow(self, sent: Linear, received: Linear) -> Linear:
@@ -173,7 +187,28 @@ class NetworkModel:
             y = self.circuit.link_y[layout.edge[links], side]
             p += (y.real * u[links]).summed(end[links], nodes)
             q -= (y.imag * u[links]).summed(end[links], nodes)
+        if len(self.windings.changed):
+            return p + self._tap_power(np.real), q + self._tap_power(np.imag)
         return p, q
+
+    def _tap_power(self, part: Callable[[Any], Floats]) -> Linear:
+        """For each node: what taps change of the power that the listed admittances take."""
+        layout, nodes, at, unknown = (
+            self.layout,
+            len(self.layout.node),
+            self.windings.changed,
+            self.windings.unknown,
+        )
+        listed, now = self.circuit.sections.take(layout.edge[at]), self.sections.take(at)
+        at_from = (
+            part(now.y_from.conj()) * self.v_inner[at]
+            - part(listed.y_from.conj()) * listed.gain * self.u_from[at]
+        )
+        at_to = part(now.y_to.conj()) * self.v_outer[at] - part(listed.y_to.conj()) * self.u_to[at]
+        consumed = self.program.variables(layout.edge_cell[unknown])
+        self.program.at_most(-consumed)
+        total = at_from.summed(layout.edge_from[at], nodes) + at_to.summed(layout.edge_to[at], nodes)
+        return total + consumed.summed(layout.edge_to[unknown], nodes)
 
     def power_balance(self) -> None:
         """Luo, eqs. 2-3 and 6:  inflow after loss - outflow - shunts - levers = net demand."""
@@ -185,19 +220,22 @@ class NetworkModel:
             inflow = self.net_inflow(flow, flow - part(self.z) * self.burnt)
             self.program.equal(inflow - shunt - moved, part(demand))
 
-    def lever_limits(self, upper: Floats) -> None:
+    def lever_limits(self, upper: Floats, exempt: Bools | None = None) -> None:
         """Luo, eqs. 11-12, 15 and 18, and Li, eqs. 9 and 11: each lever's range, and limits on pairs."""
         layout, levers = self.layout, self.problem.levers
         at = layout.lever_period, layout.lever
-        self.program.between(self.levers, levers.lower[at], upper[at])
+        kept = np.ones(len(layout.lever), dtype=bool) if exempt is None else ~exempt
+        self.program.between(
+            self.levers, np.where(kept, levers.lower[at], -np.inf), np.where(kept, upper[at], np.inf)
+        )
         pairs = levers.pairs
-        first, pair = np.nonzero(layout.lever[:, None] == pairs.first)
+        first, pair = np.nonzero((layout.lever[:, None] == pairs.first) & kept[:, None])
         second = first + (levers.at_node.rank[pairs.second] - levers.at_node.rank[pairs.first])[pair]
         at = layout.lever_period[first], pair
         both = pairs.first_weight[pair] * self.levers[first] + pairs.second_weight[at] * self.levers[second]
         self.program.at_most(both, pairs.cap[at])
 
-    def _limit(self, values: Linear, limit: Floats, cell: Ints, unit: Floats | float = 1.0) -> None:
+    def limit(self, values: Linear, limit: Floats, cell: Ints, unit: Floats | float = 1.0) -> None:
         kept = np.flatnonzero(np.isfinite(limit))
         scale = np.broadcast_to(1 / unit, limit.shape)[kept]
         left = scale * values[kept]
@@ -212,39 +250,40 @@ class NetworkModel:
         """Luo, eq. 8:  v_min <= v <= v_max."""
         low, high = self.circuit.v_min[self.layout.node], self.circuit.v_max[self.layout.node]
         held = low == high  # by a source
-        self._limit(self.v, np.where(held, np.inf, high), self.layout.node_cell)
-        self._limit(-self.v, np.where(held, np.inf, -low), self.layout.node_cell)
+        self.limit(self.v, np.where(held, np.inf, high), self.layout.node_cell)
+        self.limit(-self.v, np.where(held, np.inf, -low), self.layout.node_cell)
 
     def current_limits(self) -> None:
         """Luo, eq. 8, at both ends of an edge, where the charging current adds:
 
         l + |y|^2 v_i + 2 Re(y S) <= I_from^2,    l + |y|^2 v_j - 2 Re(y (S - z l)) <= I_to^2
         """
-        circuit, edge, cell = self.circuit, self.layout.edge, self.layout.edge_cell
-        y, y_to = circuit.y_from[edge], circuit.y_to[edge]
+        sections, cell = self.sections, self.layout.edge_cell
+        y, y_to = sections.y_from, sections.y_to
         at_from = self.current + squared(y) * self.v_inner + 2 * y.real * self.p - 2 * y.imag * self.q
-        at_to = (1 + 2 * (y_to * self.z).real) * self.current + squared(y_to) * self.u_to
+        at_to = (1 + 2 * (y_to * self.z).real) * self.current + squared(y_to) * self.v_outer
         at_to += 2 * y_to.imag * self.q - 2 * y_to.real * self.p
         plain = (y == 0) & (y_to == 0)
-        from_limit = np.where(plain, circuit.l_max[edge], circuit.l_max_from[edge])
-        self._limit(at_from, from_limit, cell, from_limit)
-        self._limit(at_to, np.where(plain, np.inf, circuit.l_max_to[edge]), cell, circuit.l_max_to[edge])
+        from_limit = np.where(plain, sections.l_max, sections.l_max_from)
+        self.limit(at_from, from_limit, cell, from_limit)
+        self.limit(at_to, np.where(plain, np.inf, sections.l_max_to), cell, sections.l_max_to)
+        for choice in () if self.soft else self.windings.choices:
+            setting_limits(self.problem, self.program, choice, (at_from, at_to))
 
     def exchange_limits(self) -> None:
         """Luo, eq. 9, and Li, eq. 10: P and Q at each source."""
         heads, cell = self.layout.heads, self.layout.edge_cell[self.layout.heads]
         for side, flow in enumerate((self.p, self.q)):
-            self._limit(flow[heads], self.circuit.head_max[self.head, side], cell)
-            self._limit(-flow[heads], -self.circuit.head_min[self.head, side], cell)
+            self.limit(flow[heads], self.circuit.head_max[self.head, side], cell)
+            self.limit(-flow[heads], -self.circuit.head_min[self.head, side], cell)
 
     def open_links_carry_nothing(self) -> None:
         """|P|, |Q| <= S_max w,    l <= l_max w."""
         links, w = self.links, self.closed
-        edge, v_min = self.layout.edge[links], self.circuit.v_min.min()
-        l_max = np.minimum(
-            self.circuit.l_max[edge], self.flow_ceiling[self.layout.edge_cell[links]] ** 2 / v_min
-        )
-        s_max = np.sqrt(l_max * self.circuit.v_max.max() * self.circuit.gain[edge])
+        ceiling = self.flow_ceiling[self.layout.edge_cell[links]] ** 2 / self.circuit.v_min.min()
+        ratio = np.where(np.isin(links, self.windings.changed), _WIDEST_RATIO, 1)
+        l_max = np.minimum(self.sections.l_max[links], ceiling)
+        s_max = np.sqrt(l_max * self.circuit.v_max.max() * self.sections.gain[links] * ratio)
         self.program.between(w, 0, 1)
         self.program.at_most(1 / l_max * self.current[links] - w)
         for flow in (self.p[links], -self.p[links], self.q[links], -self.q[links]):
@@ -280,7 +319,7 @@ class NetworkModel:
     @cached_property
     def _source_loss(self) -> Linear:
         """What each head's shunt takes directly from the source."""
-        return (self.circuit.y_from.real[self.layout.edge] * self.v_inner)[self.layout.heads]
+        return (self.sections.y_from.real * self.v_inner)[self.layout.heads]
 
     @property
     def exchange(self) -> Linear:

@@ -62,7 +62,7 @@ def _exchange_range(model: NetworkModel) -> tuple[Floats, Floats]:
     if (reach := layout.reach) and layout.cells:
         lost, shunt = (
             layout.cells.forest.z.real[heads] * reach.current[heads],
-            circuit.head_s.real[model.head],
+            layout.cells.forest.head_s(circuit).real,
         )
         low, high = reach.low.real[heads] + shunt, reach.high.real[heads] + lost + shunt
     return np.maximum(low, circuit.head_min[model.head, 0]), np.minimum(high, circuit.head_max[model.head, 0])

@@ -1,4 +1,4 @@
-"""The dual function of a cell's cone program, which docs/mathematics.md derives. Any multipliers will do."""
+"""The dual function of a cell's cone program, which docs/bounds.md derives. Any multipliers will do."""
 
 from dataclasses import dataclass
 
@@ -40,17 +40,9 @@ class Multipliers:
             hinge.limits_source * weight * (hinge.excess - (per_import.conj() * tangent.taken).real),
         )
 
-    @classmethod
-    def flat(cls, tangent: Tangent) -> "Multipliers":
-        """One price throughout, as near to zero as the rates allow. They serve where a tangent misleads."""
-        forest, price = tangent.cells.forest, np.clip(0.0, tangent.rates.sell, tangent.rates.buy)
-        zeros = np.zeros(len(forest.node))
-        of_l = tangent.gradient.per_l + price[forest.tree] * forest.z.real
-        return cls(Marginals(price[forest.tree] + 0j, zeros, of_l, zeros), zeros, price + 0j, 0 * price)
-
 
 def dual_value(tangent: Tangent, multipliers: Multipliers) -> Floats:
-    """For each cell: a lower bound on its hourly cost."""
+    """For each cell: a lower bound on its hourly cost, with the taps as listed."""
     cells, flow, dual = tangent.cells, tangent.flow, multipliers.network
     forest, circuit, (v_min, v_max, _) = cells.forest, cells.problem.circuit, cells.limits
     top_up = (abs(dual.of_l_in_price) / 2 - dual.of_l).clip(0)
@@ -63,11 +55,31 @@ def dual_value(tangent: Tangent, multipliers: Multipliers) -> Floats:
     each = (dual.price.conj() * tangent.demand).real + np.minimum(on_v * v_min, on_v * v_max)
     each -= of_rating * np.where(of_rating > 0, _most_current(tangent), 0)
 
-    slope = tangent.offer.price + tangent.along_levers(dual)
-    levers = tangent.offer.price * tangent.start + np.minimum(slope * tangent.down, slope * tangent.up)
+    levers = _least_of_levers(tangent, tangent.along_levers(dual))
     shunt = circuit.head_s[forest.head]
     at_head = ((multipliers.of_import + cells.problem.costs.loss_per_mwh).conj() * shunt).real
-    return forest.tree_sum(each) - at_source + cells.per_cell(levers) + at_head + multipliers.constant
+    return forest.tree_sum(each) - at_source + levers + at_head + multipliers.constant
+
+
+def lossless_bound(tangent: Tangent) -> Floats:
+    """The same at one price throughout, with no loss or all there can be. It holds at any tap positions."""
+    cells, forest, problem = tangent.cells, tangent.cells.forest, tangent.cells.problem
+    price = np.clip(0.0, tangent.rates.sell, tangent.rates.buy)
+    bound = _least_of_levers(tangent, price[cells.levers.cell] * cells.levers.direction.real)
+    if price.any():
+        device = price[forest.tree] * problem.circuit.g_device[forest.node]
+        shunts = np.minimum(
+            device * problem.circuit.v_min[forest.node], device * problem.circuit.v_max[forest.node]
+        )
+        bound += price * forest.tree_sum(tangent.demand.real) + forest.tree_sum(shunts)
+        bound += (problem.costs.loss_per_mwh + price).clip(max=0) * problem.exchange_range.high[cells.period]
+    return bound
+
+
+def _least_of_levers(tangent: Tangent, network_slope: Floats) -> Floats:
+    price, lower, upper = tangent.offer
+    slope = price + network_slope
+    return tangent.cells.per_cell(np.minimum(slope * lower, slope * upper) - network_slope * tangent.start)
 
 
 def _most_current(tangent: Tangent) -> Floats:

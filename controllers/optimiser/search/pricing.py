@@ -7,7 +7,7 @@ bound that is valid however rough they are.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,7 +17,9 @@ from controllers.optimiser.cells import Cells
 from controllers.optimiser.cone.coupling import Prices
 from controllers.optimiser.levers import Kind
 from controllers.optimiser.problem import Problem
-from controllers.optimiser.search.dual import Multipliers, dual_value
+from controllers.optimiser.regulated import Swept, swept
+from controllers.optimiser.regulation import Regulation
+from controllers.optimiser.search.dual import Multipliers, dual_value, lossless_bound
 from controllers.optimiser.search.hinge import HARD_PER_MW, nearest_hinge
 from controllers.optimiser.search.knapsack import Knapsack, Packed
 from controllers.optimiser.search.tangent import USABLE_V, Offer, Tangent
@@ -72,9 +74,27 @@ class Pricer:
     passes: int = 8
     """One hinge flatters a state that breaks a limit on several laterals. Each further pass keeps the
     shedding and curtailment of the last, and takes the next hinge. Bounds have no use for them."""
+    taps: Floats | None = None
+    """Period x changer: the positions that go with `reference`; by default the present ones."""
+
+    @property
+    def reference_taps(self) -> Floats:
+        return self.problem.present_taps if self.taps is None else self.taps
 
     def price(self, areas: Forest, area: Ints, period: Ints, bound: bool = False) -> Priced:
-        return Priced.joined([self.of(cells, bound) for cells in batches(self.problem, areas, area, period)])
+        return Priced.joined(
+            [self.of(self.tapped(cells), bound) for cells in batches(self.problem, areas, area, period)]
+        )
+
+    def tapped(self, cells: Cells) -> Cells:
+        """At the reference's positions, but with commanded changers moved where that mends a voltage."""
+        if (regulation := self.problem.regulation) is None:
+            return cells
+        cells = replace(cells, taps=self.reference_taps[cells.period])
+        if not regulation.commanded.any():
+            return cells
+        found = swept(cells, self.reference.take(cells.levers.flat), iterations=2)
+        return cells.retapped(cells.forest, _mending_taps(regulation, found))
 
     def of(self, cells: Cells, bound: bool = False) -> Priced:
         """Where export is dearer than import, a cell costs the lesser of what its two sides do."""
@@ -110,6 +130,28 @@ class Pricer:
         return Offer(*(table.take(cells.levers.flat) for table in tables))
 
 
+def _mending_taps(regulation: Regulation, found: Swept) -> Floats:
+    """Each bank goes as far as the worst voltage behind it needs, and as the opposite limit leaves room."""
+    cells, (v_min, v_max, _) = found.cells, found.cells.limits
+    forest, taps = cells.forest, cells.tap_position.copy()
+    to_least, to_most = (np.append(np.log(limit / found.flow.v) / 2, 0) for limit in (v_min, v_max))
+    for bank in regulation.banks:
+        if len(bank.commanded) and len(at := np.flatnonzero(forest.edge == bank.edge)):
+            behind, step = (
+                np.column_stack([at, forest.end[at]]).ravel(),
+                abs(regulation.changers.step[bank.commanded[0]]),
+            )
+            least = np.ceil(np.maximum.reduceat(to_least, behind)[::2] / step)
+            most = np.floor(np.minimum.reduceat(to_most, behind)[::2] / step)
+            lift = np.minimum(least.clip(0), most.clip(0)) + np.maximum(least.clip(max=0), most.clip(max=0))
+            lift *= np.where(cells.problem.circuit.ends[bank.edge, 1] == forest.node[at], 1, -1)
+            setting = (bank.setting_of(taps[forest.tree[at]]) + lift.astype(np.intp)).clip(
+                0, len(bank.settings) - 1
+            )
+            taps[forest.tree[at, None], bank.commanded] = bank.settings[setting[:, None], bank.commanded]
+    return taps
+
+
 def _relieving(cells: Cells) -> Bools:
     kind = cells.problem.levers.kind
     return np.asarray((kind == Kind.SHED) | (kind == Kind.CURTAIL)).take(cells.levers.lever)
@@ -128,8 +170,9 @@ def one_pass(tangent: Tangent, with_bound: bool) -> Pass:
             weight = knapsack.pack(hinge.excess).multiplier
             multipliers = Multipliers.with_hinge(tangent, hinge, of_hinge, weight)
     if with_bound:
-        bound = dual_value(tangent, multipliers or Multipliers.of_cost(tangent))
-        bound = np.fmax(bound, dual_value(tangent, Multipliers.flat(tangent)))
+        bound, regulation = lossless_bound(tangent), cells.problem.regulation
+        if not (regulation and regulation.banks):
+            bound = np.fmax(bound, dual_value(tangent, multipliers or Multipliers.of_cost(tangent)))
 
     # Along the step the cost is a parabola; go as far as pays.
     before = hinge.cap * hinge.relief_mw.clip(0)

@@ -51,12 +51,12 @@ class Sequencer:
         def path_of(chosen: list[int]) -> Ints:
             return np.array([kept[index] for kept, index in zip(usable, chosen, strict=False)])
 
-        chosen, value = _shortest(stages, steps, self.price)
+        chosen, value = shortest(stages, steps, self.price)
         budget = self.switching.budget
         if budget is None or self.operations(path_of(chosen)) <= budget:
             return path_of(chosen), value
         chosen, value = _shortest_within(stages, steps, self.price, budget)
-        return path_of(chosen if np.isfinite(value) else _shortest(stages, steps, 1e12)[0]), value
+        return path_of(chosen if np.isfinite(value) else shortest(stages, steps, 1e12)[0]), value
 
     def forward(self, costs: Floats, price: float, reach: float = np.inf, backwards: bool = False) -> Floats:
         """A lower bound on the cost up to and including each state and period, ignoring the budget.
@@ -141,7 +141,7 @@ class Sequencer:
         return np.ascontiguousarray(distinct_rows(rest)[1].reshape(len(self.states), -1).T)
 
 
-def _shortest(stages: list[Floats], steps: list[Floats], price: float) -> tuple[list[int], float]:
+def shortest(stages: list[Floats], steps: list[Floats], price: float) -> tuple[list[int], float]:
     values = [np.zeros(1)]
     for cost, step in zip(stages, steps, strict=True):
         values.append(cost + (values[-1][:, None] + price * step).min(axis=0))
@@ -154,7 +154,7 @@ def _shortest(stages: list[Floats], steps: list[Floats], price: float) -> tuple[
 def _shortest_within(
     stages: list[Floats], steps: list[Floats], price: float, budget: int
 ) -> tuple[list[int], float]:
-    """As `_shortest`, with one value for each number of operations that may have been used so far."""
+    """As `shortest`, with one value for each number of operations that may have been used so far."""
     unit = 2 if all((step % 2 == 0).all() for step in steps) else 1
     layers = budget // unit + 1
     values = [np.zeros((1, layers))]

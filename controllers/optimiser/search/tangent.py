@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controllers.grid.sweep import Flow, Marginals, imported, loss_conductance, loss_mw, marginals, sweep
+from controllers.grid.sweep import Flow, Marginals, imported, loss_conductance, loss_mw, marginals
 from controllers.optimiser.cells import Cells
 from controllers.optimiser.levers import Kind
+from controllers.optimiser.regulated import swept
 from controllers.optimiser.tariff import Rates
 from scenarios.arrays import Complexes, Floats
 
@@ -47,14 +48,13 @@ class Tangent:
 
     @classmethod
     def at(cls, cells: Cells, offer: Offer, rates: Rates, start: Floats) -> "Tangent":
-        def swept(levers: Floats) -> Tangent:
-            demand = cells.base_demand + cells.moved(levers)
-            flow = sweep(cells.problem.circuit, cells.forest, demand, _SWEEPS)
-            return cls(cells, offer, rates, levers, demand, flow)
+        def tangent(levers: Floats) -> Tangent:
+            found = swept(cells, levers, iterations=_SWEEPS)
+            return cls(found.cells, offer, rates, found.values, found.demand, found.flow)
 
-        first = swept(start)
+        first = tangent(start)
         usable = first.flow.v.min() >= USABLE_V[0] and first.flow.v.max() <= USABLE_V[1]
-        return first if usable else swept(_retreat(first))
+        return first if usable else tangent(_retreat(first))
 
     @cached_property
     def taken(self) -> Complexes:
@@ -86,11 +86,17 @@ class Tangent:
 
     @cached_property
     def down(self) -> Floats:
-        return self.offer.lower - self.start
+        return self._chosen(self.offer.lower - self.start)
 
     @cached_property
     def up(self) -> Floats:
-        return self.offer.upper - self.start
+        return self._chosen(self.offer.upper - self.start)
+
+    def _chosen(self, room: Floats) -> Floats:
+        """The Q that holds a voltage is nobody's to move."""
+        if self.cells.problem.regulation is None:
+            return room
+        return np.where(self.cells.problem.levers.kind.take(self.cells.levers.lever) == Kind.HELD_Q, 0, room)
 
     @cached_property
     def downhill(self) -> Floats:

@@ -5,7 +5,7 @@ import pytest
 
 from controllers.contract import Setup
 from controllers.optimiser.decomposition import Deadline, search
-from controllers.optimiser.proof.relaxation import quick_bound
+from controllers.optimiser.proof.by_hull import meshed_bound
 from controllers.optimiser.search.catalogue import Catalogue
 from controllers.optimiser.solving import solve_and_certify
 from controllers.planning import as_plan, intact_problem, plan_day
@@ -72,7 +72,7 @@ def test_prices_of_any_sign_give_the_optimum_of_a_grid_search(seed):
     truth, plan = grid_search(costs, observation.day_ahead), as_plan(found.schedule, None, observation)
     assert truth - 4 <= found.schedule.objective <= truth + 0.05  # the grid's step is worth up to 4
     assert problem.floor <= found.bound <= found.schedule.objective + 1e-3
-    assert quick_bound(problem) <= found.schedule.objective + 1e-3
+    assert meshed_bound(problem) <= found.schedule.objective + 1e-3
     stored = np.where(plan.storage_mw > 0, 0.95, 1 / 0.95) * plan.storage_mw
     assert 0.5 + stored.cumsum(axis=0) == pytest.approx(plan.storage_mwh, abs=1e-5)
 
@@ -85,7 +85,7 @@ def test_with_negative_prices_small_days_meet_brute_force_and_cost_the_same_in_p
     schedule, certificate = solve_and_certify(problem, Solver())
     assert certificate.objective == pytest.approx(optimum, rel=1e-3)
     found = search(problem, Catalogue(problem.circuit), Deadline(None), with_bound=True)
-    assert max(found.bound, quick_bound(problem), problem.floor) <= optimum + 2e-5 * abs(optimum)
+    assert max(found.bound, meshed_bound(problem), problem.floor) <= optimum + 2e-5 * abs(optimum)
     nets, cost = replay(setup, observation.day_ahead, as_plan(schedule, certificate, observation))
     assert cost == pytest.approx(certificate.objective - certificate.costs.get("balance", 0), abs=1e-2)
     assert all(holds_limits(net, setup.limits) for net in nets)

@@ -8,11 +8,8 @@ import cosim
 from controllers.contract import Setup
 from controllers.optimiser.decomposition import Deadline, search
 from controllers.optimiser.monolithic import solve_unaided
-from controllers.optimiser.proof.branching import Proof
-from controllers.optimiser.proof.lagrangian import prove_by_prices
-from controllers.optimiser.proof.relaxation import prove_by_relaxation, quick_bound
+from controllers.optimiser.proof.by_hull import meshed_bound
 from controllers.optimiser.search.catalogue import Catalogue
-from controllers.optimiser.search.table import Table
 from controllers.optimiser.solving import solve_and_certify
 from controllers.planning import intact_problem, plan_day
 from cosim.loop.opening import opening
@@ -36,13 +33,7 @@ def test_every_solver_meets_brute_force_and_no_bound_passes_it(seed):
     # A certificate caps its bound at its objective, so the bounds are taken as they come.
     catalogue = Catalogue(problem.circuit)
     found = search(problem, catalogue, Deadline(None), with_bound=True)
-    table = Table(problem, catalogue.every_state(problem.switching.fixed))
-    bounds = [found.bound, quick_bound(problem)]
-    for prove in (
-        lambda proof: prove_by_prices(proof, table, -np.inf),
-        lambda proof: prove_by_relaxation(proof, -np.inf),
-    ):
-        bounds.append(prove(Proof(problem, found.schedule, 1e-3, Deadline(None))))
+    bounds = [found.bound, meshed_bound(problem)]
     for name in ("scip", "gurobi"):
         alone = solve_unaided(problem, Solver(name=name))[0]
         assert alone.objective == pytest.approx(optimum, rel=1e-3)
