@@ -76,7 +76,7 @@ def radial_flow(network: Network) -> Flow | None:
         return None
     exchange = np.zeros((len(network.sources), 2))
     sources = [infeed.source for infeed in Topology(network).infeeds]
-    np.add.at(exchange, sources, np.column_stack([flow.import_mw, np.nan * flow.import_mw]))
+    np.add.at(exchange, sources, np.column_stack([flow.import_mw, flow.import_mvar]))
     return Flow(flow.vm_pu, flow.loading_percent, exchange, flow.loss_mw)
 
 

@@ -69,6 +69,7 @@ _NOT_NEGATIVE = {
     "charge_mw",
     "discharge_mw",
     "delay_seconds",
+    "customers",
     *_SHARES,
 }
 _MOST_BUSES_SEARCHED = 2000

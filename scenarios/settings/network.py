@@ -37,6 +37,10 @@ class SwitchSettings(Section):
     """Its normal state, in which a run starts."""
     max_i_a: float | None = Field(None, gt=0)
     """Rated current, A. It limits the current in its branch."""
+    manual: bool | None = None
+    """Whether it has no drive, so that a crew must go there to operate it."""
+    end: Literal["from", "to"] | None = None
+    """The end of its branch that it is at. Without one it parts both."""
 
     @field_validator("level", mode="before")
     @classmethod
@@ -51,6 +55,8 @@ class LineSettings(Section):
     """Rated current, A."""
     max_loading_percent: float | None = Field(None, gt=0)
     """Highest current, % of its rating."""
+    indicator: bool | None = None
+    """Whether it has a fault indicator. If absent, it has one if it has a switch that can be operated."""
 
 
 class TransformerSettings(Section):
@@ -123,6 +129,8 @@ class LoadSettings(Section):
     """The share of its present power that demand response may move to other hours."""
     sheddable_share: float | None = Field(None, ge=0, le=1)
     """The share of its power that may be shed."""
+    customers: int | None = Field(None, ge=0, le=10_000_000)
+    """The customers that it stands for. If absent, one for each 2 kW of `p_mw`, and at least one."""
 
 
 class GeneratorSettings(Section):

@@ -104,9 +104,10 @@ def _demands(sheet: Sheet, buses: list[str], context: Context) -> list[Load]:
         for bus in (bus for bus, cell in zip(buses, sheet.texts(given), strict=True) if not cell):
             context.notes.add(f"These buses have an empty {given}, read as no load", bus)
     classes = [text.lower() if text.lower() in _CLASSES else text for text in sheet.texts("load_class")]
+    customers = [None if count is None else round(count) for count in sheet.optional("customers")]
     return [
-        Load(f"load-{bus}", bus, p, q, name or "residential")
-        for bus, p, q, name in zip(buses, p_mw, q_mvar, classes, strict=True)
+        Load(f"load-{bus}", bus, p, q, name or "residential", customers=count)
+        for bus, p, q, name, count in zip(buses, p_mw, q_mvar, classes, customers, strict=True)
     ]
 
 

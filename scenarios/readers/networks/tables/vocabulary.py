@@ -77,6 +77,7 @@ _DEMAND = (
     Quantity("q_kvar", _REACTIVE, units.MVAR, weighty=True),
     Quantity("s_kva", "s load demand apparentpower scheinleistung", units.MVA),
     Quantity("power_factor", "powerfactor pf cosphi cosφ leistungsfaktor 功率因数", units.NONE),
+    Quantity("customers", "customers numcustomers customercount kunden 用户数", units.NONE),
     Quantity("load_class", "loadclass class customerclass customertype profile lastprofil 负荷类型"),
     _BASE,
 )
@@ -90,6 +91,7 @@ _STATE = (
     Quantity("closed", "closed isclosed normallyclosed status state inservice switchstatus geschlossen 状态"),
     Quantity("open", "open isopen normallyopen offen"),
     Quantity("switch_level", "switchlevel"),
+    Quantity("manual", "manual ismanual"),
     Quantity("switch_max_i_a", "switchmaxi switchrating", units.AMPERE),
 )
 _LOADING = Quantity("max_loading_percent", "maxloading loadingmax loadinglimit", units.PERCENT)
@@ -181,7 +183,7 @@ TABLES = {
         _end(*_FROM, required=False),
         _end(*_TO, required=False),
         _name("switch"),
-        *_STATE[:3],
+        *_STATE[:-1],
         Quantity("max_i_a", _RATING, units.AMPERE),
     ),
     "sources": _kind(

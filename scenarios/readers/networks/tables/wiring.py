@@ -123,12 +123,13 @@ def _levels(sheet: Sheet, switched: list[bool]) -> list[Literal[1, 2] | None]:
 def _own_switches(sheet: Sheet, names: list[str], switched: list[bool], vn_kv: list[float]) -> Rows:
     """Those that a table of branches or transformers states in its own columns."""
     ratings, seen = _amperes(sheet, "switch_max_i_a", vn_kv), set()
+    manual = sheet.flags("manual", False)
     for row, (name, closed, level) in enumerate(
         zip(names, _closed(sheet), _levels(sheet, switched), strict=True)
     ):
         if (level or not closed or ratings[row] < math.inf) and name not in seen:
             seen.add(name)
-            yield row, "switches", Switch(name, name, closed, level, max_i_a=ratings[row])
+            yield row, "switches", Switch(name, name, closed, level, max_i_a=ratings[row], manual=manual[row])
 
 
 def switches(sheet: Sheet, context: Context) -> Rows:
@@ -144,7 +145,7 @@ def switches(sheet: Sheet, context: Context) -> Rows:
     names = unique_names(names, [f"switch-{row + 1}" for row in range(len(sheet))])
     couplers, levels = fresh_names(names, start_of), _levels(sheet, [True] * len(sheet))
     vn_kv = context.voltages([start_of.get(name, start) for name, start in zip(given, starts, strict=True)])
-    ratings = _amperes(sheet, "max_i_a", vn_kv)
+    ratings, manual = _amperes(sheet, "max_i_a", vn_kv), sheet.flags("manual", False)
     for row, closed in enumerate(_closed(sheet)):
         found = [given[row]] if given[row] else between[frozenset((starts[row], ends[row]))]
         if len(found) > 1 or not (found or (starts[row] and ends[row])):
@@ -157,7 +158,11 @@ def switches(sheet: Sheet, context: Context) -> Rows:
             context.notes.add("No line joins the buses of these switches, so they are couplers", names[row])
             yield row, "lines", Line(couplers[row], starts[row], ends[row], 0.0, 0.0)
         branch = found[0] if found else couplers[row]
-        yield row, "switches", Switch(names[row], branch, closed, levels[row], max_i_a=ratings[row])
+        yield (
+            row,
+            "switches",
+            Switch(names[row], branch, closed, levels[row], max_i_a=ratings[row], manual=manual[row]),
+        )
 
 
 def transformers(sheet: Sheet, context: Context) -> Rows:
