@@ -5,6 +5,7 @@ profile already keeps its power, so a network that was stored with its scales ap
 """
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -73,6 +74,13 @@ def _match_headings(columns: Sequence[str], names: Sequence[str]) -> list[_Headi
     return found
 
 
+def _by_bus(columns: Sequence[str], elements: Sequence[Load | Generator]) -> list[_Heading]:
+    """A bus stands for an element that is the only one of its kind there."""
+    sharing = Counter(element.bus for element in elements)
+    alone = {element.bus: element.name for element in elements if sharing[element.bus] == 1}
+    return [found._replace(element=alone[found.element]) for found in _match_headings(columns, list(alone))]
+
+
 def has_column_for_each(path: Path, names: Sequence[str]) -> bool:
     """Whether a file is a table to attach, as several of its columns are headed by one of the names."""
     try:
@@ -96,7 +104,7 @@ def _attach(
     key, profile, clock = f"profiles.{name}", settings.profiles[name], Clock(settings.time)
     kind = profile.attach or ""
     elements: dict[str, Load | Generator] = {element.name: element for element in getattr(network, kind)}
-    headings = _match_headings(file.columns, list(elements))
+    headings = _match_headings(file.columns, list(elements)) or _by_bus(file.columns, list(elements.values()))
     if not headings:
         message = f"No column of {profile.file} is named after one of the {kind}"
         remedy = f"The columns are: {listed(file.columns)}. The {kind} are: {listed(elements)}."

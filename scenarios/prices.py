@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.arrays import Floats
-from scenarios.clock import Clock, to_minute
+from scenarios.clock import Clock
 from scenarios.local_time import DAY
 from scenarios.recordings import Recording
 from scenarios.scenario import Scenario
@@ -39,7 +39,9 @@ class Tariff:
         count = step_minutes * periods
         of_day = self._clock.minutes_of_day(minute, count)
         values = [
-            _played(price, minute, count) if isinstance(price, Recording) else price[of_day]
+            price.actual[price.steps_at(minute + np.arange(count))]
+            if isinstance(price, Recording)
+            else price[of_day]
             for price in self._prices
         ]
         return PriceCurves(*np.reshape(values, (-1, periods, step_minutes)).mean(axis=2))
@@ -48,13 +50,3 @@ class Tariff:
 def _by_minute(price: float | tuple[float, ...]) -> Floats:
     values = np.atleast_1d(np.array(price, dtype=float))
     return np.asarray(values.repeat(DAY).reshape(DAY, -1).mean(axis=1))
-
-
-def _played(recording: Recording, first: int, count: int) -> Floats:
-    """Minute by minute. A horizon that reaches past the end of the record sees its last day again."""
-    minute = first - to_minute(recording.start) + np.arange(count)
-    length = len(recording.actual) * recording.step_minutes
-    cycle = min(DAY, length)
-    minute = np.where(minute < 0, minute % cycle, minute)
-    minute = np.where(minute < length, minute, length - cycle + (minute - length) % cycle)
-    return recording.actual[minute // recording.step_minutes]

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.arrays import Floats, gaps
-from scenarios.clock import Clock
+from scenarios.arrays import Floats, Ints, gaps
+from scenarios.clock import Clock, to_minute
 from scenarios.errors import Finding, InputError
+from scenarios.local_time import DAY
 from scenarios.readers.rates import find_rate
 from scenarios.readers.series import Series, SeriesFiles
 from scenarios.readers.series.units import MW_PER_UNIT, MWH_PER_UNIT, SHARE_PER_UNIT
@@ -37,6 +38,16 @@ class Recording:
     intraday: Floats | None = None
     reactive: Floats | None = None
     notes: tuple[Finding, ...] = ()
+
+    def steps_at(self, minutes: Ints) -> Ints:
+        """The step that holds at each of these minutes of the run's clock."""
+        elapsed, length = minutes - to_minute(self.start), len(self.actual) * self.step_minutes
+        cycle = min(DAY, length)
+        elapsed = np.where(elapsed < 0, elapsed % cycle, elapsed)
+        return (
+            np.where(elapsed < length, elapsed, length - cycle + (elapsed - length) % cycle)
+            // self.step_minutes
+        )
 
 
 class _Bridged(NamedTuple):

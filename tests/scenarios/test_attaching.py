@@ -42,6 +42,11 @@ def test_scales_apply_once_also_when_a_stored_scenario_is_loaded(tmp_path):
         assert (truth.load_p_mw[0], truth.generation_mw[0]) == pytest.approx((0.2, 0.9))
 
 
+def test_a_bus_stands_for_its_only_element(tmp_path):
+    truth = Weather(small(table(tmp_path, {"b2 (kW)": 300}, "generators"))).truth(0)
+    assert truth.generation_mw.tolist() == pytest.approx([0.3])
+
+
 def test_what_is_left_over_on_either_side_is_noted(tmp_path):
     found = notes(small(table(tmp_path, {"a1 (kW)": 1, "a2 (kW)": 1, "b_1": 1})))
     assert "name none of the loads: b_1. Did you mean 'b1'?" in found

@@ -172,8 +172,9 @@ def _lying_header(head: Sequence[Row]) -> int | None:
             continue
         times = all(map(is_stamp, row[1:])) or all(map(is_clock, row[1:])) or counts_up(row[1:])
         named = not any(is_value(other[0]) for other in below)
-        if (times and below and (named or len(below) == 1)) or (not below and all(map(is_number, row[1:]))):
-            return index if not any(map(is_stamp, row[:1])) or times else None
+        lone = not below and all(map(is_number, row[1:])) and not any(map(is_stamp, row[:LEADING_COLUMNS]))
+        if lone or (times and below and (named or len(below) == 1)):
+            return index
     return None
 
 
