@@ -8,6 +8,7 @@ from typing import Any
 
 import cosim
 from benchmarks.measuring import Figure, runpp_seconds
+from benchmarks.reconfiguration import scip_seconds
 from controllers.builtin.outlook import part_of
 from controllers.builtin.rolling import TwoStage
 from controllers.optimiser.monolithic import solve_unaided
@@ -16,6 +17,21 @@ from controllers.optimiser.solving import solve_and_certify
 from controllers.planning import intact_problem
 from cosim.loop.opening import opening
 from scenarios.settings.operation import Solver
+
+
+def _from(hour: int, hours: int) -> dict[str, Any]:
+    return {"time.start": f"2025-06-18T{hour:02}:00", "time.hours": hours}
+
+
+_STRESSED: dict[str, tuple[str, dict[str, Any]]] = {
+    "urban148, evening": ("urban148", _from(18, 3)),
+    "urban148, evening, load x 1.25": ("urban148", _from(18, 3) | {"network.load_scale": 1.25}),
+    "urban148, from 16:00, load x 1.25": ("urban148", _from(16, 8) | {"network.load_scale": 1.25}),
+    "urban148, from 09:00, PV x 2.5": ("urban148", _from(9, 6) | {"network.pv_scale": 2.5}),
+    "urban148, PV x 2.5, load x 1.25": ("urban148", {"network.pv_scale": 2.5, "network.load_scale": 1.25}),
+    "oberrhein, evening, load x 1.5": ("oberrhein", _from(18, 3) | {"network.load_scale": 1.5}),
+    "ieee33-rdg, from 10:00": ("ieee33-rdg", _from(10, 4)),
+}
 
 
 def plan(_: Path) -> Iterator[Figure]:
@@ -61,3 +77,22 @@ def hourly33(_: Path) -> Iterator[Figure]:
     yield Figure("  switch operations", found.switch_operations, 24)
     yield Figure("  SCIP over ours, stopped at 110", theirs / found.solve_seconds, at_least=100)
     yield Figure("  SCIP's cost by then over ours", result.objective / found.objective)
+
+
+def day_proofs(_: Path) -> Iterator[Figure]:
+    """A day whose states cannot be listed, and days on which limits bind."""
+
+    def problem(base: str, keys: dict[str, Any]) -> Problem:
+        return intact_problem(*opening(cosim.load_scenario(base, keys)))
+
+    yield Figure("SCIP on the 33-bus feeder, s", scip_seconds())
+    for name, case in ({"oberrhein": ("oberrhein", {})} | _STRESSED).items():
+        gap = 0.02 if name in _STRESSED else 0.005
+        found = solve_and_certify(problem(*case), Solver(gap=gap))[1]
+        yield Figure(f"{name}: proved gap, %", 100 * found.gap, 100 * gap)
+        yield Figure("  time over SCIP's on 33 buses", found.solve_seconds / scip_seconds(), 15)
+    noon = problem(*_STRESSED["ieee33-rdg, from 10:00"])
+    default, proved = (solve_and_certify(noon, Solver(gap=gap))[1] for gap in (None, 1e-4))
+    above = 100 * (default.objective / proved.lower_bound - 1)
+    yield Figure("ieee33-rdg, from 10:00, by default: above its optimum, %", above, 0.2)
+    yield Figure("  its own gap, %", 100 * default.gap)

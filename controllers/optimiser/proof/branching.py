@@ -65,7 +65,8 @@ class Proof:
     @property
     def cutoff(self) -> float:
         """Nothing at or above this needs to be looked at."""
-        return min(lowered(self.objective, self.gap), lowered(self._provable, self.gap / 10)) + 1e-12
+        gap = self.gap * (1 - 1e-6)  # so that rounding cannot leave a proof just short
+        return min(lowered(self.objective, gap), lowered(self._provable, gap / 10))
 
     @property
     def finished(self) -> bool:

@@ -39,6 +39,11 @@ class Region:
     def size(self) -> int:
         return int(self.chains.sizes[self.allowed].sum())
 
+    def without(self, options: Bools) -> "Region | None":
+        """None if that leaves no radial state."""
+        allowed = self.chains.narrowed(self.allowed & ~options)
+        return None if allowed is None else replace(self, allowed=allowed)
+
 
 def regions_of(problem: Problem) -> tuple[Region, ...]:
     """All radial states, period by period."""

@@ -6,15 +6,13 @@ from typing import Protocol
 import numpy as np
 
 from controllers.optimiser.cone.interior_point import solve_continuous
+from controllers.optimiser.cone.program import Result
 from controllers.optimiser.proof.branching import Frontier
 from controllers.optimiser.proof.effort import Effort
 from controllers.optimiser.proof.hull import Hull, Region
-from controllers.optimiser.proof.reduced_costs import reduced_costs
 from controllers.optimiser.proof.splitting import Experience, Split, any_split, splits_of
+from controllers.optimiser.proof.tightening import tighten
 from scenarios.arrays import Bools, Floats
-
-_WORTH_REDUCING = 1_500
-"""In nodes. A smaller program costs too little for a second solve to pay."""
 
 
 class Goal(Protocol):
@@ -34,11 +32,17 @@ class _Node:
     regions: tuple[Region, ...]
     upper: Floats
     bound: float = -np.inf
-    reduced_at: float = np.inf
-    """How far the bound was below the cutoff when options were last struck off."""
+    tightened_at: float = np.inf
+    """How far the bound was below the cutoff when the regions were last tightened."""
+    solved: Result | None = None
+    """Kept only if they are due to be tightened again."""
     splits: tuple[Split, ...] = ()
     rounded: Bools | None = None
     """Region x link: the radial states nearest to the relaxation."""
+
+    @property
+    def size(self) -> int:
+        return sum(region.size for region in self.regions)
 
 
 class HullTree:
@@ -56,27 +60,51 @@ class HullTree:
         return self.frontier.is_open_below(self.goal.cutoff)
 
     def grow(self) -> None:
-        """Branch at the node of least bound."""
+        """Work on the node of least bound."""
         node = self.frontier.pop()
         limits = [] if node.rounded is None else self.goal.attempt(node.rounded, node.upper)
-        slack = self.goal.cutoff - node.bound
-        if slack <= 0 or not (node.splits or limits):
+        if node.bound >= self.goal.cutoff or not (node.splits or limits):
             self.frontier.rule_out(node.bound)
+        elif node.solved and np.isfinite(self.goal.cutoff):
+            self._tighten(node, node.solved)
         elif node.splits:
-            split = self.experience.best(list(node.splits), node.regions)
-            bounds = [self._add(replace(node, regions=half)) for half in split.halves(node.regions)]
-            if np.isfinite(node.bound):
-                most = min(slack, abs(node.bound))
-                gains = np.clip(np.array([*bounds, np.inf, np.inf][:2]) - node.bound, 1e-4 * most, most)
-                self.experience.learn(split, node.regions, float(np.sqrt(gains.prod())))
+            self._split(node)
         else:
             for upper in limits:
                 self._add(replace(node, upper=upper))
 
-    def _add(self, node: _Node) -> float:
+    def _tighten(self, node: _Node, solved: Result) -> None:
+        cutoff = self.goal.cutoff
+        found = tighten(
+            self.goal.hull(node.regions, node.upper), solved, cutoff - solved.bound, self.effort.deadline
+        )
+        self.effort.spend(found.solves * node.size)
+        if found.solves:
+            self.frontier.rule_out(cutoff)
+        if found.regions is None:
+            return
+        node = replace(node, regions=found.regions, solved=None)
+        if found.cuts_off:
+            self._add(replace(node, tightened_at=1.6 * (cutoff - node.bound)), again=True)
+        else:
+            self.frontier.push(node.bound, replace(node, tightened_at=cutoff - node.bound))
+
+    def _split(self, node: _Node) -> None:
+        split = self.experience.best(list(node.splits), node.regions)
+        bounds = [self._add(replace(node, regions=half)) for half in split.halves(node.regions)]
+        if np.isfinite(most := min(self.goal.cutoff - node.bound, abs(node.bound))):
+            gains = np.clip(np.array([*bounds, np.inf, np.inf][:2]) - node.bound, 1e-4 * most, most)
+            self.experience.learn(split, node.regions, float(np.sqrt(gains.prod())))
+
+    def _add(self, node: _Node, again: bool = False) -> float:
         """Solve a node that still has its parent's findings, and keep it if it can matter."""
         if self.effort.deadline.left > 0:
-            node = self._solved(node)
+            before, node = node.bound, self._solved(node)
+            slack = self.goal.cutoff - node.bound
+            # A node that branching has brought halfway to the cutoff will soon be closed anyway.
+            lasting = again or np.isinf(before) or node.bound - before < slack
+            if not (node.splits and lasting and slack < node.tightened_at / 2):
+                node = replace(node, solved=None)
         if node.bound < self.goal.cutoff:
             self.frontier.push(node.bound, node)
         else:
@@ -84,10 +112,10 @@ class HullTree:
         return node.bound
 
     def _solved(self, node: _Node) -> _Node:
-        hull, size = self.goal.hull(node.regions, node.upper), sum(region.size for region in node.regions)
+        hull = self.goal.hull(node.regions, node.upper)
         result = solve_continuous(hull.program, self.effort.deadline.left)
-        self.effort.spend(size)
-        node = replace(node, bound=max(node.bound, result.bound))
+        self.effort.spend(node.size)
+        node = replace(node, bound=max(node.bound, result.bound), solved=None)
         if result.x is None or result.duals is None:
             splits = any_split(node.regions, [region.allowed for region in node.regions])
             return replace(node, splits=tuple(splits), rounded=None)
@@ -99,30 +127,4 @@ class HullTree:
             node.regions, [region.chains.stranded(weight > 0.5) for region, weight in pairs]
         )
         rounded = np.array([region.chains.nearest_state(weight) for region, weight in pairs])
-        node = replace(node, splits=tuple(splits), rounded=rounded)
-
-        slack = self.goal.cutoff - result.bound
-        if (
-            splits
-            and size > _WORTH_REDUCING
-            and 0 < slack < node.reduced_at / 2
-            and not self.effort.exhausted
-        ):
-            costs = reduced_costs(
-                hull.program, hull.weight, result.duals, 1.1 * slack, self.effort.deadline.left
-            )
-            self.effort.spend(size)
-            # What the relaxation uses stays, so that its splits do.
-            struck = (costs >= slack) & (hull.weight.value(result.x) < 1e-6)
-            self.frontier.rule_out(result.bound + costs[struck].min(initial=np.inf))
-            return _without(replace(node, reduced_at=slack), hull.by_region(struck))
-        return node
-
-
-def _without(node: _Node, struck: list[Bools]) -> _Node:
-    regions = []
-    for region, gone in zip(node.regions, struck, strict=True):
-        if (allowed := region.chains.narrowed(region.allowed & ~gone)) is None:
-            return replace(node, bound=np.inf)
-        regions.append(replace(region, allowed=allowed))
-    return replace(node, regions=tuple(regions))
+        return replace(node, solved=result, splits=tuple(splits), rounded=rounded)

@@ -8,8 +8,15 @@ from controllers.optimiser.cone.program import Linear, Program, Term, as_matrix
 from scenarios.arrays import Bools, Floats, Ints
 
 
-def reduced_costs(program: Program, weight: Linear, duals: Floats, enough: float, seconds: float) -> Floats:
-    """For each cell, a lower bound on that, up to `enough`.
+def reduced_costs(
+    program: Program,
+    weight: Linear,
+    duals: Floats,
+    enough: float,
+    seconds: float,
+    extra: Linear | None = None,
+) -> Floats:
+    """For each cell, a lower bound on that plus its entry of `extra`, up to `enough`.
 
     With the equations between cells priced at their `duals`, the cells fall apart. Each is then offered
     `enough` for its weight, which it takes if it costs less; so one that cannot be used does no harm.
@@ -31,11 +38,13 @@ def reduced_costs(program: Program, weight: Linear, duals: Floats, enough: float
     apart.cones = [cones for cones in program.cones if inside[cones.a.columns].all()]
     apart.minimise(inside * (program.cost + equations.T @ (duals * ~own)) * x)
     apart.minimise(-enough * weight)
+    if extra is not None:
+        apart.minimise(extra)
     result = solve_continuous(apart, seconds)
     if result.x is None:
-        return np.zeros(weight.size)
+        return np.full(weight.size, -np.inf)
     costs = np.bincount(program.cell + 1, apart.cost * result.x)[1:]
-    return np.asarray(costs - (result.objective - result.bound) + enough).clip(0)
+    return np.asarray(costs - (result.objective - result.bound) + enough)
 
 
 def _within_a_cell(rows: csr_array, right: Floats, cell: Ints) -> Bools:

@@ -5,7 +5,6 @@ is about the variance times the resistance of the chain's loop, and each branchi
 """
 
 from collections import defaultdict
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -31,8 +30,7 @@ class Split(NamedTuple):
         chain = region.chains.chain
         own, early = chain == chain[self.option], np.arange(len(chain)) <= self.option
         for dropped in (own & ~early, own & early):
-            if (allowed := region.chains.narrowed(region.allowed & ~dropped)) is not None:
-                half = replace(region, allowed=allowed)
+            if half := region.without(dropped):
                 halves.append((*regions[: self.region], half, *regions[self.region + 1 :]))
         return halves
 

@@ -13,7 +13,7 @@ from controllers.planning import intact_problem
 from scenarios.network.model import Bus, Line, Load, Source, Switch
 from scenarios.settings.operation import Control, Costs, Limits
 from tests.networks import random_network
-from tests.problems import observe
+from tests.problems import observe, with_random_prices
 
 
 def awkward_network(seed, buses=8, ties=2, **options):
@@ -39,7 +39,7 @@ def awkward_network(seed, buses=8, ties=2, **options):
     return replace(network, lines=tuple(lines), switches=tuple(switches))
 
 
-def awkward_day(seed, periods=1, **options):
+def awkward_day(seed, periods=1, priced=False, **options):
     """Heavy load or strong sun within a narrow band, so that shedding and overvoltage both occur."""
     rng, network = np.random.default_rng([seed, 2]), awkward_network(seed, **options)
     sunny = rng.random(periods) < 0.4
@@ -47,7 +47,8 @@ def awkward_day(seed, periods=1, **options):
     control = Control(switch_budget=[None, 4][seed % 5 == 1], balance_weight=100 * (seed % 2))
     costs = Costs(switch_operation=float(rng.choice([0, 1, 10])))
     setup = Setup(network, Limits(vm_min_pu=0.96, vm_max_pu=1.04), costs, control)
-    return intact_problem(setup, observe(network, load, np.where(sunny, 2.5, 0.3)))
+    day = setup, observe(network, load, np.where(sunny, 2.5, 0.3))
+    return intact_problem(*(with_random_prices(seed, *day) if priced else day))
 
 
 def radial_states(circuit):

@@ -8,6 +8,7 @@ from controllers.optimiser.proof.by_hull import day_hull, meshed_bound
 from controllers.optimiser.proof.hull import regions_of
 from controllers.optimiser.proof.ranges import voltage_ceiling
 from controllers.optimiser.proof.reduced_costs import reduced_costs
+from controllers.optimiser.proof.tightening import lower_ceilings
 from controllers.optimiser.schedule import realise
 from controllers.optimiser.search.states import all_states
 from controllers.reconfiguration.snapshot import Snapshot
@@ -47,3 +48,18 @@ def test_no_state_passes_the_voltage_ceiling(seed):
     assert ceiling.min() < ceiling.max() < 1.5**2 or seed % 3
     for _, outcome in snapshot.outcomes(all_states(snapshot.circuit, snapshot.fixed)):
         assert (outcome.vm_pu**2 <= ceiling[outcome.cells.forest.node] + 1e-9).all()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_state_below_the_cutoff_passes_the_lowered_ceilings(seed):
+    network = awkward_network(seed, ties=3)
+    network = replace(network, generators=tuple(replace(unit, p_mw=3.0) for unit in network.generators))
+    snapshot = Snapshot(network, None)
+    problem, states = snapshot.problem, all_states(snapshot.circuit, snapshot.fixed)
+    (region,), loss_kw = regions_of(problem), snapshot.scores(states).loss_kw
+    hull, cutoff = day_hull(problem, (region,), problem.levers.upper).hull, np.quantile(loss_kw, 0.2)
+    root = solve_continuous(hull.program)
+    (ceiling,) = lower_ceilings(hull, root.duals, cutoff - root.bound, 0.02, np.inf)
+    assert (ceiling < region.v_max - 0.01).any()
+    for _, outcome in snapshot.outcomes(states[loss_kw <= cutoff]):
+        assert (outcome.vm_pu**2 <= ceiling[outcome.cells.forest.node] + 1e-6).all()
