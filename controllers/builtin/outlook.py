@@ -9,6 +9,7 @@ from controllers.contract import Forecast
 from scenarios.arrays import Floats, Ints
 from scenarios.clock import stamps
 
+_FADING_MINUTES = 180
 _QUANTILES = ("load_quantiles_mw", "generation_quantiles_mw")
 _COURSES = tuple(item.name for item in fields(Forecast)[2:] if item.name not in _QUANTILES)
 
@@ -61,13 +62,15 @@ def heaviest(forecast: Forecast, step_minutes: int) -> Forecast:
 
 
 def continued(near: Forecast, far: Forecast) -> Forecast:
-    """`near`, and after it the rest of `far`, whose loads are scaled to meet it."""
+    """`near`, and after it the rest of `far`. What the loads differ by where they meet fades away."""
     far = refined(far, near.step_minutes)
     after = round((near.start.timestamp() - far.start.timestamp()) / 60) // near.step_minutes + near.periods
     if after >= far.periods:
         return near
     expected = np.abs(far.load_p_mw[after - 1]).sum()
-    far = scaled(far, np.abs(near.load_p_mw[-1]).sum() / expected if expected else 1.0, 1.0)
+    surprise = np.abs(near.load_p_mw[-1]).sum() / expected - 1 if expected else 0.0
+    minutes = near.step_minutes * (np.arange(far.periods) - after + 1).clip(0)
+    far = scaled(far, 1 + surprise * np.exp(-minutes / _FADING_MINUTES)[:, None], 1.0)
     pairs = ((name, getattr(near, name), getattr(far, name)) for name in _COURSES)
     joined = {name: np.concatenate([a, b[after:]]) for name, a, b in pairs if a is not None and b is not None}
     return Forecast(near.start, near.step_minutes, **joined)
