@@ -4,9 +4,9 @@ from statistics import NormalDist
 
 import numpy as np
 
-from cosim.calibration.fit import LEADS_MINUTES, Calibration
+from cosim.calibration.fit import Calibration
 from cosim.calibration.simulation import DAYS, SITES
-from cosim.calibration.statistics import autocorrelation
+from cosim.calibration.statistics import LEADS_MINUTES, autocorrelation
 from cosim.report.toolkit import Bars, Chart, Code, Column, Line, Notice, Page, Section, Table
 from scenarios.arrays import Floats
 from scenarios.settings.forecast import LEAD_STEP_MINUTES
@@ -18,14 +18,20 @@ _Errors = dict[str, tuple[Floats, float]]
 def calibration_page(calibration: Calibration, name: str) -> Page:
     record = calibration.record
     unit = "% of mean load" if record.kind == "load" else "% of capacity"
+    recorded, simulated = calibration.misses, calibration.simulation.misses
+    intraday = {
+        "Recorded": (100 * recorded.intraday[0][:, None], recorded.intraday_step_minutes),
+        "Simulated": (100 * simulated.intraday[0], simulated.intraday_step_minutes),
+    }
     errors = {
         "Recorded": (100 * record.error[:, None], record.step_minutes),
-        "Simulated": (100 * calibration.simulation.error, float(LEAD_STEP_MINUTES)),
+        "Simulated": (100 * simulated.day_ahead, simulated.step_minutes),
     }
     caption = (
         f"Forecast minus actual, in {unit}{', in daylight' if record.kind == 'pv' else ''}. "
         f"Simulated: {SITES} sites over {DAYS} days with the block below. "
-        "Recorded intraday errors are those of smart persistence."
+        "Recorded intraday errors are those of smart persistence. "
+        "A skill is 1 less the ratio of the error to that of persistence."
     )
     table = Table(
         "", ["Statistic", Column("Recorded", 2), Column("Simulated", 2)], calibration.comparison(), caption
@@ -33,8 +39,8 @@ def calibration_page(calibration: Calibration, name: str) -> Page:
     charts = [
         _by_lead(calibration, unit),
         _autocorrelation(errors),
-        _distribution(errors, unit, calibration.recorded.nrmse_percent),
-        _quantiles(errors, unit),
+        _quantiles("Tails a day ahead", errors, unit),
+        _quantiles("Tails at the shortest lead", intraday, unit),
         _sample(errors, unit),
     ]
     sections = [
@@ -45,10 +51,15 @@ def calibration_page(calibration: Calibration, name: str) -> Page:
 
 
 def _by_lead(calibration: Calibration, unit: str) -> Chart:
-    leads = [*(f"{lead} min" for lead in LEADS_MINUTES), "Day ahead"]
-    both = {"Recorded": calibration.recorded, "Simulated": calibration.simulation.statistics}
-    bars = [Bars(name, leads, [*one.intraday_nrmse_percent, one.nrmse_percent]) for name, one in both.items()]
-    return Chart("Size by lead time", bars, f"nRMSE, {unit}")
+    leads = ["Last reading", *(f"{lead} min" for lead in LEADS_MINUTES), "Day ahead", "Yesterday"]
+    bars = []
+    for name, one in {
+        "Recorded": calibration.recorded,
+        "Simulated": calibration.simulation.statistics,
+    }.items():
+        sizes = [*one.intraday_nrmse_percent, one.nrmse_percent]
+        bars.append(Bars(name, leads, [one.last_reading_nrmse_percent, *sizes, one.yesterday_nrmse_percent]))
+    return Chart("Size by lead time, beside persistence", bars, f"nRMSE, {unit}")
 
 
 def _autocorrelation(errors: _Errors) -> Chart:
@@ -59,22 +70,13 @@ def _autocorrelation(errors: _Errors) -> Chart:
     return Chart("Autocorrelation of the day-ahead error", lines, "Correlation", "Lag, hours")
 
 
-def _distribution(errors: _Errors, unit: str, size: float) -> Chart:
-    edges = np.linspace(-5 * size, 5 * size, 42)
-    lines = []
-    for name, (error, _) in errors.items():
-        share = 100 * np.histogram(error[np.isfinite(error)], edges)[0] / np.isfinite(error).sum()
-        lines.append(Line(name, (edges[1:] + edges[:-1]) / 2, np.where(share > 0, share, np.nan)))
-    return Chart("Distribution of the day-ahead error", lines, "% of rows", f"Error, {unit}", log_y=True)
-
-
-def _quantiles(errors: _Errors, unit: str) -> Chart:
+def _quantiles(title: str, errors: _Errors, unit: str) -> Chart:
     scores = np.linspace(-3.25, 3.25, 27)
     levels = [NormalDist().cdf(score) for score in scores]
     lines = [Line(name, scores, np.nanquantile(error, levels)) for name, (error, _) in errors.items()]
     recorded = errors["Recorded"][0]
     lines.append(Line("Normal", scores, np.nanmean(recorded) + scores * np.nanstd(recorded), dashed=True))
-    return Chart("Tails", lines, f"Quantile, {unit}", "Standard normal score")
+    return Chart(title, lines, f"Quantile, {unit}", "Standard normal score")
 
 
 def _sample(errors: _Errors, unit: str) -> Chart:

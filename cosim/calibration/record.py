@@ -35,7 +35,10 @@ class Record:
 
     @property
     def error(self) -> Floats:
-        return np.where(self.counted, self.forecast - self.actual, np.nan)
+        return self.missed_by(self.forecast)
+
+    def missed_by(self, forecast: Floats) -> Floats:
+        return np.where(self.counted, forecast - self.actual, np.nan)
 
 
 def read_record(

@@ -1,74 +1,70 @@
 """The errors that the forecast simulator really makes with a given block."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date
 
 import numpy as np
 
-from cosim.calibration.statistics import Statistics, measure, nrmse_percent
+from cosim.calibration.statistics import LEADS_MINUTES, Misses, Statistics, earlier, measure
 from scenarios.arrays import Floats
-from scenarios.network.model import Bus, Generator, Load, Network, Source
-from scenarios.scenario import Scenario
 from scenarios.settings.file import Settings
-from scenarios.settings.forecast import LEAD_STEP_MINUTES, Errors, Kind
-from simulators.forecast.weather import Weather
+from scenarios.settings.forecast import Errors, Kind
+from simulators.forecast.group import Group, Outlook
+from simulators.forecast.quantiles import LEVELS
+from simulators.forecast.sources import Source, built_in
+from simulators.forecast.tape import DAY, QUARTER, QUARTERS_A_DAY, Tape, Window, minutes_of, split
 
-DAYS = 120
-SITES = 6
-_STEPS_A_DAY = 1440 // LEAD_STEP_MINUTES
-_STEPS_BETWEEN_ISSUES = 7
+DAYS = 364
+SITES = 2
+_DAYS_AT_ONCE = 4
+_FIRST_DAY = (date(2025, 1, 1) - date(1970, 1, 1)).days
+_BAND = np.searchsorted(LEVELS, [0.05, 0.95])
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """The share of plant steps whose truth lies between the 5 and 95 % quantiles, %."""
+
+    day_ahead_band_percent: float
+    intraday_band_percent: float
 
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    error: Floats
-    """Day-ahead error, quarter-hour x site, NaN at night for PV."""
+    misses: Misses
     statistics: Statistics
+    coverage: Coverage
 
 
-def simulate(kind: Kind, errors: Errors) -> Simulation:
-    """Run the weather of a few independent sites with the built-in profile, from spring to summer."""
-    weather = Weather(_scenario(kind, errors.model_copy(update={"site_correlation": 0.0})))
-    field = "load_p_mw" if kind == "load" else "generation_mw"
-    truths, plans, issues = [], [], []
-    for step in range(weather.clock.steps):
-        truths.append(getattr(weather.truth(step), field))
-        if step % _STEPS_A_DAY == 0:
-            plans.append(getattr(weather.day_ahead(step), field))
-        if step % _STEPS_BETWEEN_ISSUES == 0:
-            issues.append(getattr(weather.intraday(step), field))
-    actual = np.array(truths)
-    unit = actual.mean() if kind == "load" else 1.0
-    if kind == "pv":
-        actual[actual == 0] = np.nan
-    error = (np.concatenate(plans) - actual) / unit
-    by_lead = np.array(issues[:-1]).swapaxes(0, 1)
-    intraday = tuple(
-        nrmse_percent((forecast - actual[lead::_STEPS_BETWEEN_ISSUES][: len(forecast)]) / unit)
-        for lead, forecast in enumerate(by_lead)
-    )
-    return Simulation(error, measure(error, LEAD_STEP_MINUTES, intraday))
+def simulate(kind: Kind, errors: Errors, week: Floats) -> Simulation:
+    """A year at the default site. A load follows `week`, which has a value for each minute."""
+    settings = Settings.model_validate({"network": {"model": "none"}, "forecast": {kind: errors}})
+    usual = Tape(lambda day: week[minutes_of(day) % len(week), None])
+    source = Source(usual, usual, "load") if kind == "load" else built_in(settings, kind)
+    assert source
+    group = Group(settings, kind, source, [str(site) for site in range(SITES)], perfect=False)
+    plant_step = settings.time.plant_step_minutes
+    truths, forecasts, inside = [], [], []
+    for day in range(_FIRST_DAY, _FIRST_DAY + DAYS, _DAYS_AT_ONCE):
+        window = Window(day * DAY, QUARTER, _DAYS_AT_ONCE * QUARTERS_A_DAY)
+        steps = group.truth(Window(window.start, plant_step, window.minutes // plant_step))[0]
+        true = split(steps, QUARTER // plant_step)
+        outlooks = [group.day_ahead(window), *(group.rolling(window, lead) for lead in LEADS_MINUTES)]
+        truths.append(true.mean(axis=1))
+        forecasts.append([outlook.p for outlook in outlooks])
+        inside.append([_inside(outlook, true) for outlook in outlooks[:2]])
+    actual = np.concatenate(truths)
+    counted = np.where((actual > 0) | (kind != "pv"), 1, np.nan)
+    unit = counted / (np.abs(week).mean() if kind == "load" else 1.0)
+    day_ahead, *intraday = (np.concatenate(forecasts, axis=1) - actual) * unit
+    yesterday, last = ((earlier(actual, rows) - actual) * unit for rows in (QUARTERS_A_DAY, 1))
+    misses = Misses(QUARTER, day_ahead, yesterday, QUARTER, tuple(intraday), last)
+    shares = 100 * np.nanmean(np.concatenate(inside, axis=1) * counted, axis=(1, 2))
+    return Simulation(misses, measure(misses), Coverage(*shares.tolist()))
 
 
-def _scenario(kind: Kind, errors: Errors) -> Scenario:
-    names = [str(site) for site in range(SITES)]
-    network = Network(
-        "calibration",
-        (Bus("bus", 10.0),),
-        (Source("grid", "bus"),),
-        loads=tuple(Load(name, "bus", 1.0) for name in names if kind == "load"),
-        generators=tuple(Generator(name, "bus", 1.0, kind, kind) for name in names if kind != "load"),
-    )
-    steps = {f"{name}_step_minutes": LEAD_STEP_MINUTES for name in ("plant", "control", "plan")}
-    time = {"start": datetime(2025, 2, 20), "days": DAYS, **steps}
-    return Scenario(
-        Settings.model_validate(
-            {
-                "network": {"model": network.name},
-                "time": time,
-                "site": {"sky": "random"},
-                "forecast": {kind: errors},
-            }
-        ),
-        network,
-    )
+def _inside(outlook: Outlook, true: Floats) -> Floats:
+    """Period x site, from a truth of period x plant step x site."""
+    low, high = outlook.quantiles[_BAND, :, None]
+    share: Floats = ((low <= true) & (true <= high)).mean(axis=1)
+    return share

@@ -63,9 +63,13 @@ def calibrate(
         return
     record = calibration.record
     base = "its mean" if record.kind == "load" else "capacity"
-    rows = [(name, f"{recorded:.2f}", f"{made:.2f}") for name, recorded, made in calibration.comparison()]
+    rows = [(name, _cell(recorded), _cell(made)) for name, recorded, made in calibration.comparison()]
     print_table(f"Errors of {record.kind}, % of {base}", ["Statistic", "Recorded", "Simulated"], rows)
     print_text(calibration.block)
+
+
+def _cell(value: float) -> str:
+    return "" if math.isnan(value) else f"{value:.2f}"
 
 
 def _capacity(text: str | None) -> float | str | None:
@@ -89,7 +93,7 @@ def _as_json(calibration: "Calibration") -> dict[str, Any]:
         "kind": record.kind,
         "rows": int(record.counted.sum()),
         **recorded,
-        "simulated": simulated,
+        "simulated": simulated | asdict(calibration.simulation.coverage),
         "scenario_block": calibration.block,
         "notes": [str(note) for note in calibration.notes],
     }

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from scipy.special import log_ndtr, ndtr
 
 from scenarios.arrays import Floats
 from scenarios.settings.forecast import Kind
@@ -51,8 +52,6 @@ LINE = Curve()
 def curve_of(kind: Kind, mean_wind_m_per_s: float) -> Curve:
     if kind == "load":
         return LINE
-    from scipy.special import log_ndtr, ndtr
-
     if kind == "pv":
         return Curve(_DARKEST_SKY + (1 - _DARKEST_SKY) * ndtr(_STATES))
     # A standard normal state gives Rayleigh speeds.

@@ -15,7 +15,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from scenarios.arrays import Floats
+from scenarios.arrays import Floats, Ints
 from simulators.forecast import sample
 from simulators.forecast.climate import Climate, Course
 from simulators.forecast.curves import Curve
@@ -24,6 +24,8 @@ from simulators.forecast.quantiles import LEVELS, Mixture
 from simulators.forecast.surprise import Surprise
 
 _SATURATION_QUARTERS = 12
+_NO_BIAS = 0.03
+"""A mean error below this share of the deviation is within the sample's own noise."""
 DAY_AHEAD = 2**30
 """A lead in quarter-hours by which all that was seen has faded."""
 
@@ -48,16 +50,29 @@ class Trial:
         covariance = self.surprise.kept**lead * self._lasting[then]
         return self._variance[sample.ROWS] + weight**2 * self._variance[then] - 2 * weight * covariance
 
-    def errors(self, lead: int) -> Floats:
-        """Forecast minus truth in each of the sample's rows."""
+    def errors(self, lead: int, shift: float = 0.0) -> Floats:
+        """Forecast minus truth in each of the sample's rows, if the mean is taken about a shifted state."""
         course, curve = sample.course(self.climate), self.climate.curve
         state, spread = course.state[sample.ROWS], course.spread[sample.ROWS]
         seen = self.surprise.autocorrelation(lead) * self._drawn[(sample.ROWS - lead) % len(sample.QUARTERS)]
         believed = state - spread * (self._drawn[sample.ROWS] - seen)
         if curve.table is None:
             return believed - state
-        nodes = Mixture(self.variance(lead)).nodes
+        nodes = Mixture(self.variance(lead)).nodes + shift
         return Mixture.mean(curve(believed + spread * nodes[:, None])) - curve(state)
+
+    def unbiased(self, lead: int) -> tuple[float, float]:
+        """The shift that leaves no mean error, and the errors' size then.
+
+        Where the surprise is not the truth's own, a curve would otherwise bias the forecast.
+        """
+        plain = self.errors(lead)
+        if self.climate.curve.table is None or abs(plain.mean()) < _NO_BIAS * plain.std():
+            return 0.0, sample.rms(plain)
+        nudge = self.surprise.size / 10
+        slope = (self.errors(lead, nudge).mean() - plain.mean()) / nudge
+        shift = float(np.clip(-plain.mean() / max(slope, 1e-3), -10 * nudge, 10 * nudge))
+        return shift, sample.rms(self.errors(lead, shift))
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,17 +112,19 @@ class Forecaster:
         self._trial = trial
         self.sizes = sizes
         self._flicker = trial.climate.flicker_in(plant_step_minutes)
+        self._gain_and_shift = lru_cache(maxsize=None)(self._match)
         self._lead = lru_cache(maxsize=None)(self._fit_lead)
 
-    def miss(self, curve: Curve, course: Course, unseen: Floats, leads: list[int], scale: float) -> Miss:
+    def miss(self, curve: Curve, course: Course, unseen: Floats, leads: Ints, scale: float) -> Miss:
         """`unseen` is what the forecaster lacks of the surprise in each quarter-hour of `course`."""
-        spread, rows = course.spread, [self._lead(lead) for lead in leads]
+        distinct, row_of = np.unique(leads, return_inverse=True)
+        spread, rows = course.spread, [self._lead(lead) for lead in distinct.tolist()]
         believed, true = course.state - spread * unseen, curve(course.state)
-        gain = scale * np.array([[row.gain] for row in rows])
+        gain = scale * np.array([[row.gain] for row in rows])[row_of]
         middle = curve(believed)
 
         def about(states: list[Floats]) -> Floats:
-            return spread * np.array(states).T[:, :, None]
+            return spread * np.array(states).T[:, row_of, None]
 
         def offsets(centre: Floats, states: list[Floats]) -> Floats:
             """A straight line gives all sites the same."""
@@ -122,12 +139,12 @@ class Forecaster:
         of_error = offsets(believed, [row.open for row in rows]) ** 2
         of_flicker = np.maximum(offsets(believed, [row.with_flicker for row in rows]) ** 2 - of_error, 0)
         if scale < 1:
-            alone = offsets(course.state, [self._lead(0).with_flicker]) ** 2
+            alone = offsets(course.state, [self._lead(0).with_flicker] * len(rows)) ** 2
             of_flicker = scale**2 * of_flicker + (1 - scale**2) * alone
         sides = np.sign(LEVELS - 0.5)[:, None, None]
         quantiles = gain * (middle - true) + sides * np.sqrt(gain**2 * of_error + of_flicker)
         # The forecaster is unaware of a bias, so the quantiles have it too. It is small in a calm or a gloom.
-        bias = scale * np.array([[row.bias] for row in rows])
+        bias = scale * np.array([[row.bias] for row in rows])[row_of]
         if curve.table is not None:
             bias = bias * mean / self._usual_output
         return Miss(gain * (mean - true) + bias, quantiles + bias)
@@ -138,24 +155,22 @@ class Forecaster:
         both = Mixture(variance + self._flicker**2 * self._unrest) if self._flicker > 1e-9 else alone
         # A bias shows in the latest values, so little of it is left at a short lead.
         left = variance.mean() / self._trial.variance(DAY_AHEAD).mean()
+        gain, shift = self._gain_and_shift(lead)
         return Lead(
-            self._gain(lead),
-            left * self.sizes.bias,
-            alone.nodes,
-            alone.quantiles(LEVELS),
-            both.quantiles(LEVELS),
+            gain, left * self.sizes.bias, alone.nodes + shift, alone.quantiles(LEVELS), both.quantiles(LEVELS)
         )
 
-    def _gain(self, lead: int) -> float:
+    def _match(self, lead: int) -> tuple[float, float]:
+        """The gain and the shift. Past the stated leads, both approach those of the day ahead."""
         stated = self.sizes.intraday
-        if lead == DAY_AHEAD:
-            return self.sizes.day_ahead / sample.rms(self._trial.errors(lead))
         if lead == 0:
-            return 0.0
-        if lead <= len(stated):
-            return stated[lead - 1] / sample.rms(self._trial.errors(lead))
-        last, final = self._lead(len(stated)).gain, self._lead(DAY_AHEAD).gain
-        return final + (last - final) * math.exp((len(stated) - lead) / _SATURATION_QUARTERS)
+            return 0.0, 0.0
+        if lead == DAY_AHEAD or lead <= len(stated):
+            shift, size = self._trial.unbiased(lead)
+            return (self.sizes.day_ahead if lead == DAY_AHEAD else stated[lead - 1]) / max(size, 1e-12), shift
+        last, final = (np.array(self._gain_and_shift(end)) for end in (len(stated), DAY_AHEAD))
+        gain, shift = final + (last - final) * math.exp((len(stated) - lead) / _SATURATION_QUARTERS)
+        return gain, shift
 
     @cached_property
     def _usual_output(self) -> float:
@@ -165,4 +180,5 @@ class Forecaster:
     @cached_property
     def _unrest(self) -> Floats:
         """The truth's own, which drives the flicker."""
-        return self._trial.climate.surprise.unrest(sample.noise(), sample.QUARTERS)[sample.ROWS, 0]
+        unrest: Floats = self._trial.climate.surprise.unrest(sample.noise(), sample.QUARTERS)[sample.ROWS, 0]
+        return unrest

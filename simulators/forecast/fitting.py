@@ -18,16 +18,17 @@ from simulators.forecast.surprise import Surprise
 from simulators.forecast.tape import QUARTERS_A_DAY
 
 _ROUNDS = 14
+_MOST_EXCESS = 1.6
 _LARGEST_SURPRISE = 2.5
 """Past this a curve gives only its ends."""
-_MOST_KEPT, _MOST_VOLATILITY, _MOST_SUDDEN = 0.99, 1.0, 400.0
+_MOST_KEPT, _MOST_VOLATILITY, _MOST_SUDDEN = 0.99, 2.5, 400.0
 
 
 @lru_cache(maxsize=32)
 def fit_climate(kind: Kind, sky: Sky, mean_wind_m_per_s: float, wanted: Variation) -> Climate:
     """The default climate, with its level, drift and surprise scaled to vary as `wanted`."""
     if sky in ("clear", "overcast"):
-        return replace(fit_climate(kind, "mixed", mean_wind_m_per_s, wanted), sky=sky)
+        return replace(fit_climate(kind, "mixed", mean_wind_m_per_s, wanted), sky=sky, contrast=1.0)
     climate = usual = default_climate(kind, curve_of(kind, mean_wind_m_per_s), sky)
     if wanted == Variation():
         return usual
@@ -93,7 +94,7 @@ def _improved(trial: Trial, wanted: Floats) -> Surprise:
     """Each parameter moves by what its own statistic lacks."""
     now, day, quarter = trial.surprise, trial.errors(DAY_AHEAD), trial.errors(1)
     hourly = np.corrcoef(day[1:], day[:-1])[0, 1]
-    found = np.array([rms(day), rms(quarter) / rms(day), hourly, _kurtosis(day), _kurtosis(quarter)])
+    found = np.array([day.std(), quarter.std() / day.std(), hourly, _kurtosis(day), _kurtosis(quarter)])
     lack = wanted / np.maximum(found, 1e-12)
 
     hourly = min(max(now.autocorrelation(4) + wanted[2] - hourly, 0.0), 0.99)
@@ -105,13 +106,15 @@ def _improved(trial: Trial, wanted: Floats) -> Surprise:
     size = now.size * lack[0]
     if trial.climate.curve.table is not None:
         size = min(size * lack[0] ** 0.3, _LARGEST_SURPRISE)
-    volatility = now.volatility**2 + math.log(lack[3]) / 3
+    volatility = now.volatility**2 + math.log(lack[3]) * (1 + 3 * now.volatility**2) / 4
+    # Sudden quarter-hours give way where they alone make the day-ahead tails far too heavy.
+    sudden = now.sudden * (min(lack[4], _MOST_EXCESS * lack[3]) if volatility <= 0 else lack[4])
     return Surprise(
         lasting=size * math.sqrt(share),
         passing=size * math.sqrt(1 - share),
         kept=kept,
         volatility=min(math.sqrt(max(volatility, 0)), _MOST_VOLATILITY),
-        sudden=min(max(now.sudden * lack[4], 1.0), _MOST_SUDDEN),
+        sudden=min(max(sudden, 1.0), _MOST_SUDDEN),
         site_correlation=now.site_correlation,
     )
 
@@ -127,5 +130,5 @@ def _alike(one: Surprise, other: Surprise) -> bool:
 
 
 def _kurtosis(error: Floats) -> float:
-    squares = error**2
+    squares = (error - error.mean()) ** 2
     return float(np.mean(squares**2) / np.mean(squares) ** 2)

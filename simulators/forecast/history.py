@@ -1,5 +1,6 @@
-"""Forecasts that come with a recording or persist from it, with bands learnt from their own past errors."""
+"""Forecasts that come with recordings or persist from them, with bands learnt from their own past errors."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -12,89 +13,97 @@ from simulators.forecast.footing import brokenness
 from simulators.forecast.persistence import smart_persistence
 from simulators.forecast.quantiles import LEVELS
 from simulators.forecast.sources import LEAST_HISTORY_DAYS, Source
-from simulators.forecast.tape import DAY, QUARTER, Tape, Window, period_means
+from simulators.forecast.tape import DAY, QUARTER, Tape, Window, period_means, split
 
 _LEAST_ROWS = 48
+_TWILIGHT = 0.02
+_SPELL_MINUTES = 720
 _TAIL_FREEDOM = 4
 """Two weeks say little of one case in a thousand: there, bands are at least those of this Student's t."""
 
 
 class History:
-    """For one recording. Offsets are level x minute x 1, or None where too little past is recorded."""
-
     def __init__(self, source: Source, kind: Kind, plant_step_minutes: int) -> None:
         self._source = source
         self._kind = kind
-        self._step = plant_step_minutes
+        self._row_minutes = max(math.gcd(plant_step_minutes, QUARTER), math.gcd(source.step_minutes, QUARTER))
         self._expected = source.typical if kind == "pv" else source.day_ahead or source.typical
-        self._past = lru_cache(maxsize=8)(self._read_past)
+        self._rows = lru_cache(maxsize=4 * (HISTORY_DAYS + 1))(self._read_day)
         self._learnt = lru_cache(maxsize=256)(self._learn)
 
-    def persistence(self, window: Window, issue: int) -> Floats:
-        """Minute x 1."""
-        last = Window(issue - min(window.step, QUARTER), min(window.step, QUARTER), 1)
+    def persistence(self, slots: Window, issue: int, seen_minutes: int) -> Floats:
+        """Slot x site."""
+        last = Window(issue - seen_minutes, seen_minutes, 1)
         seen, was_expected = self._source.actual.means(last), self._expected.means(last)
-        return smart_persistence(
-            self._kind, seen, was_expected, self._expected.read(window.start, window.minutes)
+        return smart_persistence(self._kind, seen, was_expected, self._expected.means(slots))
+
+    def offsets(self, slots: Window, belief: Floats, recorded: Tape | None, issue: int) -> Floats:
+        """Level x slot x site, about the forecast `recorded`, or else about persistence since `issue`.
+
+        They are NaN where too little of the past is recorded.
+        """
+        leads = (slots.start - issue + slots.step * np.arange(slots.periods)) // QUARTER + 1
+        tables = [self._learnt(issue // DAY, recorded, 0 if recorded else lead) for lead in leads.tolist()]
+        return np.asarray(np.stack(tables, axis=1) * self._unit(belief, self._source.typical.means(slots)))
+
+    def _learn(self, day: int, recorded: Tape | None, lead: int) -> Floats:
+        """Level x site: quantiles of actual minus forecast, per `_unit`, over the days before."""
+        days = range(max(day - HISTORY_DAYS, math.ceil(self._source.first_minute / DAY)), day)
+        if len(days) < LEAST_HISTORY_DAYS:
+            return np.full((len(LEVELS), 1), np.nan)
+        source = self._source
+
+        def past(tape: Tape) -> Floats:
+            """Earlier days had less to learn their usual shape from, so today's stands for theirs."""
+            return np.concatenate(
+                [self._rows(tape, day if tape is source.typical else then) for then in days]
+            )
+
+        actual, typical, expected = (
+            past(source.actual),
+            past(source.typical),
+            past(recorded or self._expected),
         )
-
-    def offsets(self, window: Window, belief: Floats, recorded: Tape | None, issue: int) -> Floats | None:
-        """About `belief`, which is the forecast `recorded`, or else persistence since `issue`."""
-        leads = (window.start - issue + window.step * np.arange(window.periods)) // QUARTER + 1
-        per_period = max(window.step // QUARTER, 1)
-        tables = []
-        for lead in leads.tolist():
-            table = self._learnt(issue // DAY, recorded, 0 if recorded else lead + per_period // 2)
-            if table is None:
-                return None
-            tables.append(table)
-        unit = self._unit(belief, self._source.typical.read(window.start, window.minutes))
-        return np.asarray(np.repeat(np.array(tables).T, window.step, axis=1)[:, :, None] * unit)
-
-    def _learn(self, day: int, recorded: Tape | None, lead: int) -> Floats | None:
-        """Quantiles of actual minus forecast, per `_unit`, over the days before."""
-        if len(self._days(day)) < LEAST_HISTORY_DAYS:
-            return None
-        actual, typical = self._past(day, self._source.actual), self._past(day, self._source.typical)
-        if recorded:
-            belief = self._past(day, recorded)
-        else:
-            rows = QUARTER // np.gcd(self._step, QUARTER)
-            expected, lag = self._past(day, self._expected), lead * rows
-            seen, was_expected = (np.repeat(period_means(v, rows), rows)[:-lag] for v in (actual, expected))
+        if self._kind == "load" and source.day_ahead:
+            typical = past(source.day_ahead)
+        belief = expected
+        if not recorded:
+            rows = QUARTER // self._row_minutes
+            lag = lead * rows
+            seen, was_expected = (
+                period_means(v, rows).repeat(rows, axis=0)[:-lag] for v in (actual, expected)
+            )
             belief = smart_persistence(self._kind, seen, was_expected, expected[lag:])
             actual, typical = actual[lag:], typical[lag:]
         unit = self._unit(belief, typical)
-        counted = typical > 0.05 * typical.max(initial=0) if self._kind == "pv" else unit > 0
-        if counted.sum() < _LEAST_ROWS:
-            return None
-        return _quantiles((actual - belief)[counted] / unit[counted])
+        counted = typical > 0.05 * typical.max(axis=0) if self._kind == "pv" else unit > 0
+        return _quantiles(
+            (actual - belief) / np.where(counted, unit, np.nan), _SPELL_MINUTES // self._row_minutes
+        )
 
     def _unit(self, belief: Floats, typical: Floats) -> Floats:
         """What errors are in proportion to."""
         if self._kind == "pv":
-            return typical * brokenness(belief, typical)
+            return (typical + _TWILIGHT * (typical > 0)) * brokenness(belief, typical)
         if self._kind == "wind":
             return 0.05 + np.sqrt(np.clip(belief, 0, 0.4))
         return (np.abs(belief) + np.abs(typical)) / 2 + 0.1 * self._source.magnitude
 
-    def _days(self, day: int) -> range:
-        return range(max(day - HISTORY_DAYS, -(-self._source.first_minute // DAY)), day)
-
-    def _read_past(self, day: int, tape: Tape) -> Floats:
-        slot = int(np.gcd(self._step, QUARTER))
-        return np.concatenate([period_means(tape.day(past)[:, 0], slot) for past in self._days(day)])
+    def _read_day(self, tape: Tape, day: int) -> Floats:
+        return period_means(tape.day(day), self._row_minutes)
 
 
-def _quantiles(errors: Floats) -> Floats:
-    """Of the next error. They are wider than those of the past ones, the fewer of these are independent."""
-    size = float(np.sqrt(np.mean(errors**2)))
-    if size == 0:
-        return np.zeros(len(LEVELS))
-    spells = period_means(errors[: len(errors) - len(errors) % _LEAST_ROWS], _LEAST_ROWS)
-    independent = max(len(spells) * size**2 / max(float(np.mean(spells**2)), 1e-3 * size**2), 4.0)
-    scores = stdtrit(independent / 2, LEVELS) * np.sqrt(1 + 1 / independent)
-    quantiles: Floats = np.quantile(errors, ndtr(scores))
-    least = size * stdtrit(_TAIL_FREEDOM, LEVELS) * np.sqrt(1 - 2 / _TAIL_FREEDOM)
-    far = np.abs(LEVELS - 0.5) > 0.48
-    return np.where(far & (np.sign(least) * (least - quantiles) > 0), least, quantiles)
+def _quantiles(errors: Floats, spell: int) -> Floats:
+    """Of the next error, from past ones (row x site, or NaN): the fewer are independent, the wider."""
+    count, zeroed = np.isfinite(errors).sum(axis=0), np.nan_to_num(errors)
+    squares = (zeroed**2).sum(axis=0)
+    of_spells = (split(zeroed[len(errors) % spell :], spell).sum(axis=1) ** 2).sum(axis=0)
+    independent = np.maximum(count * squares / np.maximum(of_spells, squares + 1e-30), 4)
+    levels = LEVELS[:, None]
+    wider = ndtr(stdtrit(independent / 2, levels) * np.sqrt(1 + 1 / independent))
+    places = np.rint(wider * np.maximum(count - 1, 0)).astype(np.intp)
+    quantiles = np.take_along_axis(np.sort(errors, axis=0), places, axis=0)
+    deviation = np.sqrt(squares / np.maximum(count, 1))
+    least = deviation * stdtrit(_TAIL_FREEDOM, levels) * math.sqrt(1 - 2 / _TAIL_FREEDOM)
+    too_near = (np.abs(levels - 0.5) > 0.48) & (np.sign(least) * (least - quantiles) > 0)
+    return np.where(count < _LEAST_ROWS, np.nan, np.where(too_near, least, quantiles))

@@ -14,6 +14,7 @@ from simulators.forecast.tape import DAY, minutes_of
 
 PERFORMANCE_RATIO = 0.85
 """AC output per unit of capacity at 1,000 W/m2 on the panel, after heat, wiring and inverter."""
+_SUN_STEP_MINUTES = 10
 
 
 def longitude(site: Site, time: Time) -> float:
@@ -32,14 +33,19 @@ def clear_sky(site: Site, east: float, day: int) -> Floats:
     """Output per unit of capacity in each minute of a UTC day, under the simplified Solis sky."""
     from pvlib import clearsky, irradiance, spa
 
-    seconds = 60.0 * minutes_of(day) + 30
-    zenith, _, elevation, _, azimuth, _ = spa.solar_position(
-        seconds, site.latitude, east, elev=0, pressure=1013.25, temp=12, delta_t=67, atmos_refract=0.5667
+    # The sun's direction is smooth, and finding it is slow.
+    knots, middles = np.arange(day * DAY, (day + 1) * DAY + 1, _SUN_STEP_MINUTES), minutes_of(day) + 0.5
+    _, _, _, height, bearing, _ = spa.solar_position(
+        60.0 * knots, site.latitude, east, elev=0, pressure=1013.25, temp=12, delta_t=67, atmos_refract=0.5667
     )
+    level = np.interp(middles, knots, np.cos(np.radians(height)) * np.exp(1j * np.radians(bearing)))
+    up = np.interp(middles, knots, np.sin(np.radians(height)))
+    true_elevation, azimuth = np.degrees(np.arctan2(up, np.abs(level))), np.degrees(np.angle(level))
+    elevation = true_elevation + spa.atmospheric_refraction_correction(1013.25, 12, true_elevation, 0.5667)
     sky = clearsky.simplified_solis(elevation)
     facing = site.azimuth_degree if site.azimuth_degree is not None else 180 * (site.latitude >= 0)
     panel = irradiance.get_total_irradiance(
-        site.tilt_degree, facing, zenith, azimuth, sky["dni"], sky["ghi"], sky["dhi"]
+        site.tilt_degree, facing, 90 - elevation, azimuth, sky["dni"], sky["ghi"], sky["dhi"]
     )
     output = np.minimum(PERFORMANCE_RATIO * panel["poa_global"] / 1000, 1)
     return read_only(np.where(elevation > 0, output, 0.0))
@@ -66,15 +72,19 @@ def _season(stamp: datetime) -> str:
 
 @cache
 def _standard_weeks(code: str) -> dict[str, Floats]:
-    """Weekday x quarter-hour for each season.
-
-    demandlib's table is read directly because its `ElecSlp` expands all classes over a whole year.
-    """
-    table = distribution("demandlib").locate_file("demandlib/bdew/bdew_data/selp_series.csv")
+    """Weekday x quarter-hour for each season."""
     weeks: dict[str, Floats] = {}
-    for row in csv.DictReader(Path(str(table)).read_text(encoding="utf-8").splitlines()):
+    for row in _standard_table():
         stamp = datetime.fromisoformat(row[""])
-        week = weeks.setdefault(row["period"], np.zeros((7, 96)))
-        week[int(row["weekday"]) - 1, 4 * stamp.hour + stamp.minute // 15] = float(row[code])
+        if row["period"] not in weeks:
+            weeks[row["period"]] = np.zeros((7, 96))
+        weeks[row["period"]][int(row["weekday"]) - 1, 4 * stamp.hour + stamp.minute // 15] = float(row[code])
     peak = weeks["summer"][:5].max()
     return {season: week / peak for season, week in weeks.items()}
+
+
+@cache
+def _standard_table() -> list[dict[str, str]]:
+    """demandlib's table is read directly because its `ElecSlp` expands all classes over a whole year."""
+    table = distribution("demandlib").locate_file("demandlib/bdew/bdew_data/selp_series.csv")
+    return list(csv.DictReader(Path(str(table)).read_text(encoding="utf-8").splitlines()))

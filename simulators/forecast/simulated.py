@@ -11,10 +11,11 @@ from scenarios.settings.forecast import Kind, Variation
 from scenarios.settings.time import Site
 from simulators.forecast import shapes
 from simulators.forecast.climate import Climate, Course
+from simulators.forecast.curves import LINE
 from simulators.forecast.errors import DAY_AHEAD, Forecaster, Miss
 from simulators.forecast.fitting import fit_climate, fit_forecaster
 from simulators.forecast.noise import Noise
-from simulators.forecast.tape import QUARTER, QUARTERS_A_DAY, Tape, quarters_of
+from simulators.forecast.tape import QUARTER, QUARTERS_A_DAY, Tape, Window, quarters_of
 
 _USUAL_WIND_M_PER_S = Site().mean_wind_m_per_s
 
@@ -61,25 +62,26 @@ class Simulated:
         """Of the day-ahead error."""
         return self._forecaster.sizes.day_ahead
 
-    def guess(self, slots: range, issue: int | None, scale: float) -> Guess:
-        """For the slots that begin at these minutes, as of the minute `issue`, or of the day before."""
-        quarters = range(slots[0] // QUARTER, slots[-1] // QUARTER + 1)
+    def guess(self, slots: Window, issue: int | None, scale: float, rolling: bool = False) -> Guess:
+        """As of the minute `issue`, or of the day before. A `rolling` issue keeps pace with the slots."""
+        quarter_of_slot = np.arange(slots.start, slots.start + slots.minutes, slots.step) // QUARTER
+        quarters = range(int(quarter_of_slot[0]), int(quarter_of_slot[-1]) + 1)
         count = len(quarters)
-        course = (
-            self._drawn.course(quarters) if self._drawn else Course(np.zeros((count, 1)), np.ones((count, 1)))
-        )
-        unseen, leads = self._surprise.read(quarters.start, count), [DAY_AHEAD] * count
+        curve, course = LINE, Course(np.zeros((count, 1)), np.ones((count, 1)))
+        if self._drawn:
+            curve, course = self._drawn.climate.curve, self._drawn.course(quarters)
+        unseen, leads = self._surprise.read(quarters.start, count), np.full(count, DAY_AHEAD)
         if issue is not None:
             latest = (issue - 1) // QUARTER
-            leads = [quarter - latest for quarter in quarters]
-            weights = np.array([[self._forecaster.surprise.autocorrelation(lead)] for lead in leads])
-            unseen = unseen - weights * self._surprise.read(latest, 1)
-        curve = self._drawn.climate.curve if self._drawn else self._reference.curve
-        miss = self._forecaster.miss(curve, course, unseen, leads, scale)
-        rows = np.array(slots) // QUARTER - quarters.start
-        return Guess(
-            Miss(miss.mean[rows], miss.quantiles[:, rows]), curve(course.state)[rows] if self._drawn else None
+            leads = quarters.start - latest + (np.zeros(count, np.intp) if rolling else np.arange(count))
+            weights = self._forecaster.surprise.autocorrelations(leads)[:, None]
+            unseen = unseen - weights * self._surprise.read(latest, count if rolling else 1)
+        miss, rows = (
+            self._forecaster.miss(curve, course, unseen, leads, scale),
+            quarter_of_slot - quarters.start,
         )
+        steady = curve(course.state)[rows] if self._drawn else None
+        return Guess(Miss(miss.mean[rows], miss.quantiles[:, rows]), steady)
 
     @cached_property
     def _reference(self) -> Climate:

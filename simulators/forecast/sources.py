@@ -1,8 +1,10 @@
 """Where a profile's multipliers come from: a built-in model, inline values, or a recording."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -11,31 +13,34 @@ from scenarios.clock import Clock, to_minute
 from scenarios.errors import Finding, InputError, suggest
 from scenarios.recordings import HISTORY_DAYS, Recording
 from scenarios.scenario import Scenario
+from scenarios.settings.file import Settings
 from scenarios.settings.forecast import Kind
 from scenarios.settings.profiles import BUILT_IN_PROFILES, STANDARD_LOADS
 from simulators.forecast import shapes
-from simulators.forecast.tape import DAY, Tape, minutes_of
+from simulators.forecast.tape import DAY, Tape, minutes_of, side_by_side
 
 LEAST_HISTORY_DAYS = 3
+_SMOOTHING_MINUTES = 91
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """Tapes of multipliers, minute x 1."""
+    """Tapes of multipliers, minute x site. A single column, or number, stands for all sites."""
 
     actual: Tape
     typical: Tape
     """The shape that is known beforehand, such as the clear sky. It never draws on the future."""
     model: Kind | None = None
     """The weather that multiplies `actual` at each site; None if that is the truth as it stands."""
-    floor: float = 0.0
-    ceiling: float = math.inf
+    floor: float | Floats = 0.0
+    ceiling: float | Floats = math.inf
     certain: bool = False
     """Whether forecasts of it have no error."""
     recorded: bool = False
     first_minute: int = 0
-    """Of a recording."""
-    magnitude: float = 1.0
+    step_minutes: int = 1
+    """These two are a recording's."""
+    magnitude: float | Floats = 1.0
     """The usual size of a recording's values."""
     day_ahead: Tape | None = None
     intraday: Tape | None = None
@@ -45,33 +50,55 @@ class Source:
     def sort(self) -> tuple[object, ...]:
         """Sources of one sort are forecast in the same way."""
         tapes = self.day_ahead, self.intraday, self.reactive
-        return self.model, self.certain, self.recorded, *(tape is None for tape in tapes)
+        recording = self.recorded, self.first_minute, self.step_minutes
+        return self.model, self.certain, *recording, *(tape is None for tape in tapes)
+
+
+def joined(sources: Sequence[Source]) -> Source:
+    """One source with a site for each of these, which are of one sort."""
+    if len(set(sources)) == 1:
+        return sources[0]
+    columns: dict[str, Any] = {}
+    for name in ("actual", "typical", "day_ahead", "intraday", "reactive"):
+        if getattr(sources[0], name):
+            columns[name] = side_by_side([getattr(source, name) for source in sources])
+    for name in ("floor", "ceiling", "magnitude"):
+        columns[name] = np.array([getattr(source, name) for source in sources])
+    return replace(sources[0], **columns)
 
 
 def find_source(scenario: Scenario, profile: str, kind: Kind, user: str) -> Source:
     """`user` names an element with that profile, for the error if there is none."""
     settings = scenario.settings
-    site, time = settings.site, settings.time
-    clear_sky = Tape(lambda day: shapes.clear_sky(site, shapes.longitude(site, time), day)[:, None])
-    ones = Tape(lambda day: np.ones((DAY, 1)))
     if profile in scenario.recordings:
-        return _recorded(scenario.recordings[profile], kind, clear_sky)
+        return _recorded(scenario.recordings[profile], kind, _clear_sky(settings))
     if profile in settings.profiles and (values := settings.profiles[profile].values):
         floor, ceiling = _bounds(np.array(values), kind)
-        daily = Tape(partial(_inline_day, np.maximum(values, floor), Clock(time)))
+        daily = Tape(partial(_inline_day, np.maximum(values, floor), Clock(settings.time)))
         return Source(daily, daily, floor=floor, ceiling=ceiling)
-    if profile in STANDARD_LOADS:
-        standard = partial(shapes.standard_load, STANDARD_LOADS[profile], time.zone, site.latitude < 0)
-        daily = Tape(lambda day: standard(day)[:, None])
-        return Source(daily, daily, "load")
-    if profile == "pv":
-        return Source(clear_sky, clear_sky, "pv", ceiling=1.0)
-    if profile == "wind":
-        return Source(ones, ones, "wind", ceiling=1.0)
-    if profile == "constant":
-        return Source(ones, ones, certain=True)
+    if source := built_in(settings, profile):
+        return source
     remedy = suggest(profile, [*settings.profiles, *scenario.recordings, *BUILT_IN_PROFILES])
     raise InputError(Finding(user, f"There is no profile '{profile}'", remedy))
+
+
+def built_in(settings: Settings, profile: str) -> Source | None:
+    ones = Tape(lambda day: np.ones((DAY, 1)))
+    if profile in STANDARD_LOADS:
+        zone, southern = settings.time.zone, settings.site.latitude < 0
+        shape = Tape(lambda day: shapes.standard_load(STANDARD_LOADS[profile], zone, southern, day)[:, None])
+        return Source(shape, shape, "load")
+    if profile == "pv":
+        shape = _clear_sky(settings)
+        return Source(shape, shape, "pv", ceiling=1.0)
+    if profile == "wind":
+        return Source(ones, ones, "wind", ceiling=1.0)
+    return Source(ones, ones, certain=True) if profile == "constant" else None
+
+
+def _clear_sky(settings: Settings) -> Tape:
+    site, time = settings.site, settings.time
+    return Tape(lambda day: shapes.clear_sky(site, shapes.longitude(site, time), day)[:, None])
 
 
 def _bounds(values: Floats, kind: Kind) -> tuple[float, float]:
@@ -84,6 +111,13 @@ def _bounds(values: Floats, kind: Kind) -> tuple[float, float]:
 def _inline_day(values: Floats, clock: Clock, day: int) -> Floats:
     held: Floats = values[clock.minutes_of_day(day * DAY, DAY) * len(values) // DAY, None]
     return held
+
+
+def _smoothed(day: Floats) -> Floats:
+    """The wiggles of a mean of a few days are chance, and would make persistence worse."""
+    window = np.bartlett(_SMOOTHING_MINUTES)
+    padded = np.pad(day[:, 0], _SMOOTHING_MINUTES // 2, mode="wrap")
+    return np.convolve(padded, window / window.sum(), "valid")[:, None]
 
 
 def _recorded(recording: Recording, kind: Kind, clear_sky: Tape) -> Source:
@@ -110,7 +144,7 @@ def _recorded(recording: Recording, kind: Kind, clear_sky: Tape) -> Source:
         # Yesterday is left out: when a plan looks into this UTC day, yesterday has not ended.
         past = [replay(actual, d) for d in range(day - HISTORY_DAYS, day - 1) if d * DAY >= first]
         if len(past) >= LEAST_HISTORY_DAYS:
-            usual: Floats = np.max(past, axis=0) if kind == "pv" else np.mean(past, axis=0)
+            usual: Floats = np.max(past, axis=0) if kind == "pv" else _smoothed(np.mean(past, axis=0))
             return usual
         if recording.day_ahead is not None:
             return replay(recording.day_ahead, day)
@@ -125,6 +159,7 @@ def _recorded(recording: Recording, kind: Kind, clear_sky: Tape) -> Source:
         ceiling=ceiling,
         recorded=True,
         first_minute=first,
+        step_minutes=recording.step_minutes,
         magnitude=float(np.abs(actual[: LEAST_HISTORY_DAYS * DAY // recording.step_minutes]).mean()),
         day_ahead=tape(recording.day_ahead),
         intraday=tape(recording.intraday),

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scenarios.arrays import Floats
+from scenarios.arrays import Floats, Ints
 from simulators.forecast.noise import Noise, fading, filtered, with_past
 from simulators.forecast.tape import QUARTER
 
@@ -45,7 +45,10 @@ class Surprise:
         return self.size * math.sqrt(1 - self.autocorrelation(1) ** 2)
 
     def autocorrelation(self, quarters: int) -> float:
-        return (self.lasting / self.size) ** 2 * self.kept**quarters if quarters else 1.0
+        return float(self.autocorrelations(np.array(quarters)))
+
+    def autocorrelations(self, quarters: Ints) -> Floats:
+        return np.where(quarters > 0, (self.lasting / self.size) ** 2 * self.kept**quarters, 1.0)
 
     def draw(self, noise: Noise, quarters: range) -> Floats:
         """Quarter-hour x site. Two instances draw on the same noise, so like ones give like surprises."""

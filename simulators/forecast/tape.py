@@ -33,7 +33,7 @@ class Tape:
     """
 
     def __init__(self, make_day: Callable[[int], Floats], rows: int = DAY) -> None:
-        self.day = lru_cache(maxsize=4)(make_day)
+        self.day = lru_cache(maxsize=5)(make_day)
         self._rows = rows
 
     def read(self, row: int, count: int) -> Floats:
@@ -48,9 +48,6 @@ class Tape:
 
 
 def side_by_side(tapes: Sequence[Tape]) -> Tape:
-    """One column for each tape. If all are the same, a single column stands for all."""
-    if len(set(tapes)) == 1:
-        return tapes[0]
     return Tape(lambda day: np.hstack([tape.day(day) for tape in tapes]))
 
 

@@ -14,7 +14,7 @@ from scenarios.prices import Tariff
 from scenarios.scenario import Scenario
 from scenarios.settings.forecast import Kind
 from simulators.forecast.group import Group, Outlook
-from simulators.forecast.sources import find_source
+from simulators.forecast.sources import find_source, joined
 from simulators.forecast.stress import last_issue
 from simulators.forecast.tape import Window
 from simulators.streams import stream
@@ -111,19 +111,11 @@ def _groups(scenario: Scenario, perfect: bool) -> list[tuple[Group, Ints]]:
     members: dict[tuple[Kind, object], list[int]] = {}
     for column, (_, _, kind) in enumerate(elements):
         members.setdefault((kind, sources[column].sort), []).append(column)
-    return [
-        (
-            Group(
-                scenario.settings,
-                kind,
-                [sources[c] for c in columns],
-                [elements[c][0] for c in columns],
-                perfect,
-            ),
-            np.array(columns),
-        )
-        for (kind, _), columns in members.items()
-    ]
+    groups = []
+    for (kind, _), columns in members.items():
+        source, sites = joined([sources[c] for c in columns]), [elements[c][0] for c in columns]
+        groups.append((Group(scenario.settings, kind, source, sites, perfect), np.array(columns)))
+    return groups
 
 
 def _lasting_error(seed: int, load: str, spread: float) -> float:

@@ -26,7 +26,28 @@ def test_the_simulator_reproduces_a_record(name, reference_data, cli):
     )
     assert found["simulated"]["nrmse_percent"] == pytest.approx(nrmse, rel=0.1)
     assert found["simulated"]["autocorrelation_1h"] == pytest.approx(autocorrelation, abs=0.1)
-    assert found["simulated"]["kurtosis"] > 4
+    simulated = found["simulated"]
+    assert simulated["kurtosis"] > 4
+    for skill in ("day_ahead_skill", "intraday_skill"):
+        assert simulated[skill] == pytest.approx(found[skill], abs=0.1)
+    assert 1 / 1.5 < simulated["intraday_kurtosis"] / found["intraday_kurtosis"] < 1.5
+    assert 87 < simulated["day_ahead_band_percent"] < 93
+    assert 87 < simulated["intraday_band_percent"] < 93
+
+
+def test_skills_are_those_of_a_calculation_by_hand(cli):
+    """In rows of 5 minutes, a random walk by the quarter-hour that the forecast knows but for another."""
+    rng, quarters = np.random.default_rng(1), 96 * 40
+    known, unknown = rng.normal(0, [[0.4], [0.3]], (2, quarters)).cumsum(axis=1)
+    actual = 200 + known + unknown
+    stamps = pd.date_range("2024-01-01", periods=3 * quarters, freq="5min")
+    table = {"time": stamps, "is": actual.repeat(3), "expected": (200 + known).repeat(3)}
+    pd.DataFrame(table).to_csv("load.csv", index=False)
+    found = cli("calibrate", "load.csv", "--actual", "is", "--forecast", "expected", "--json").json
+    yesterday = np.sqrt(np.mean((actual[96:] - actual[:-96]) ** 2))
+    assert found["day_ahead_skill"] == pytest.approx(1 - np.sqrt(np.mean(unknown**2)) / yesterday)
+    assert found["intraday_skill"] == pytest.approx(1 - 0.3 / 0.5, abs=0.02)
+    assert found["intraday_kurtosis"] == pytest.approx(3, abs=0.3)
 
 
 def test_a_known_error_is_recovered_and_its_block_loads(cli, tmp_path, open_page):
