@@ -54,7 +54,8 @@ def sweep(
     source = circuit.head_v[forest.head][forest.tree]
     # All trees share the cumulative sums, so one that collapses must stay finite and small.
     ceiling = (10 * forest.tree_sum(abs(demand.real) + abs(demand.imag)).max() + abs(forest.y).sum()) ** 2
-    v, current, held_q = source, np.zeros(len(z)), np.zeros(0)
+    v, current = source, np.zeros(len(z))
+    held_q: Floats = np.zeros(0)
     if holding := holders and len(holders.position) and Holding.of(forest, holders):
         held_q, ceiling = np.zeros(len(holding.target)), 100 * ceiling + 1e4
     for iteration in range(iterations):

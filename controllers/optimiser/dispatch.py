@@ -74,7 +74,9 @@ def cell_bounds(cells: Cells, prices: Prices, upper: Floats) -> Floats:
     """The least cost of each cell's cone relaxation."""
     terms = Terms(cells, prices, upper, np.full(len(cells), Side.OPEN))
     found = [relax(each) for each in (_both_sides(terms) if cells.rates.concave.any() else [terms])]
-    return np.min([each.cell_bounds if each else np.full(len(cells), -np.inf) for each in found], axis=0)
+    return np.asarray(
+        np.min([each.cell_bounds if each else np.full(len(cells), -np.inf) for each in found], axis=0)
+    )
 
 
 def _relaxed(terms: Terms) -> Dispatch:

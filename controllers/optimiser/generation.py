@@ -37,7 +37,9 @@ class Generation:
         if not in_service.all():
             low, high = in_service * capability.q_min_mvar, in_service * capability.q_max_mvar
             capability = replace(capability, q_min_mvar=low, q_max_mvar=high)
-        return cls(capability, in_service * np.minimum(forecast_mw, capability.p_max_mw), in_service)
+        return cls(
+            capability, np.where(in_service, np.minimum(forecast_mw, capability.p_max_mw), 0.0), in_service
+        )
 
     @cached_property
     def curtailable_mw(self) -> Floats:

@@ -131,7 +131,7 @@ class _Blocks:
         self, kinds: tuple[Kind, Kind], nodes: Ints, more: Floats, less: Floats, price: float
     ) -> Ints:
         """A device has both levers or neither. Returns the second, which lessens the demand."""
-        among = (self._live[:, nodes] & (more + less > 0)).any(axis=0)
+        among = np.asarray((self._live[:, nodes] & (more + less > 0)).any(axis=0))
         self.add(kinds[0], nodes, 1, 0, more, price, among=among)
         return self.add(kinds[1], nodes, -1, 0, less, price, among=among)
 

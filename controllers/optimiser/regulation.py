@@ -105,4 +105,4 @@ class Regulation:
 @lru_cache(maxsize=8)
 def _commanded(circuit: Circuit) -> Bools:
     units = circuit.network.tap_changers
-    return np.array([unit.commanded for unit in units], dtype=bool) & (changers_of(circuit).edge >= 0)
+    return np.logical_and([unit.commanded for unit in units], changers_of(circuit).edge >= 0)

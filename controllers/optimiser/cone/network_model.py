@@ -110,7 +110,9 @@ class NetworkModel:
 
     @cached_property
     def _loss_pays(self) -> Bools:
-        return self.problem.loss_pays[self.layout.cell_period[self.layout.edge_cell]] & (self.z != 0)
+        return np.asarray(
+            self.problem.loss_pays[self.layout.cell_period[self.layout.edge_cell]] & (self.z != 0)
+        )
 
     def _cones(self, needed: Bools, *entries: Linear) -> None:
         for exact in (False, True):
@@ -131,7 +133,10 @@ class NetworkModel:
             return
         forward = layout.edge_to[at] == at
         low, high, z, current = reach.low[at], reach.high[at], self.z[at], self.current[at]
-        left, right = layout.cells.limits.v_min[at] * layout.cells.forest.edge_scale[at] * current, 0.0
+        left, right = (
+            layout.cells.limits.v_min[at] * layout.cells.forest.edge_scale[at] * current,
+            np.zeros(len(at)),
+        )
         for part, flow in ((np.real, self.p), (np.imag, self.q)):
             arriving = np.where(forward, 1.0, -1.0) * flow[at] - forward * part(z) * current
             left, right = left - part(low + high) * arriving, right - part(low) * part(high)

@@ -23,7 +23,7 @@ class Payment:
     def undercharged(self, x: Floats) -> Floats:
         """What importing and exporting at once saves in an hour."""
         both = self.bought.value(x) - self.exchange.value(x).clip(0)
-        return (self.rates.sell - self.rates.buy).clip(0) * np.where(both > _ROUNDING_MW, both, 0)
+        return np.where(both > _ROUNDING_MW, (self.rates.sell - self.rates.buy).clip(0) * both, 0)
 
 
 def pay_for_exchange(model: NetworkModel, side: Ints | None = None) -> Payment:
@@ -35,7 +35,7 @@ def pay_for_exchange(model: NetworkModel, side: Ints | None = None) -> Payment:
     layout, program, exchange = model.layout, model.program, model.exchange
     cell = layout.edge_cell[layout.heads]
     rates = model.problem.tariff.rates(layout.cell_period[cell]).on(Side.OPEN if side is None else side)
-    low = high = np.zeros(len(cell))
+    low, high = np.zeros((2, len(cell)))
     if rates.concave.any():
         low, high = _exchange_range(model)
         rates = rates.on(np.where(low >= 0, Side.IMPORT, np.where(high <= 0, Side.EXPORT, Side.OPEN)))

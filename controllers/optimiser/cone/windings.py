@@ -97,7 +97,7 @@ def _ratios(circuit: Circuit, regulation: Regulation, bank: Bank) -> _Ratios | N
     listed = circuit.sections.take(np.array([bank.edge]))
     each = regulation.changers.sections(circuit, bank.edge, bank.settings)
     at_to = listed.z / each.z
-    alike = [(at_to.imag, 0), (each.y_from, listed.y_from * at_to), (each.y_to, listed.y_to * at_to)]
+    alike = [(at_to, at_to.real + 0j), (each.y_from, listed.y_from * at_to), (each.y_to, listed.y_to * at_to)]
     if not bank.in_step or not all(np.allclose(*pair, rtol=1e-9, atol=1e-9) for pair in alike):
         return None
     of_v = np.array([each.gain / listed.gain * at_to.real, at_to.real]).round(12)

@@ -58,7 +58,7 @@ def dual_value(tangent: Tangent, multipliers: Multipliers) -> Floats:
     levers = _least_of_levers(tangent, tangent.along_levers(dual))
     shunt = circuit.head_s[forest.head]
     at_head = ((multipliers.of_import + cells.problem.costs.loss_per_mwh).conj() * shunt).real
-    return forest.tree_sum(each) - at_source + levers + at_head + multipliers.constant
+    return np.asarray(forest.tree_sum(each) - at_source + levers + at_head + multipliers.constant)
 
 
 def lossless_bound(tangent: Tangent) -> Floats:

@@ -44,7 +44,7 @@ class Hinge:
 
     @property
     def limits_source(self) -> Bools:
-        return _PER_IMPORT[self.case] != 0
+        return np.isin(self.case, list(_AT_SOURCE))
 
 
 def nearest_hinge(tangent: Tangent) -> Hinge:
