@@ -109,7 +109,9 @@ def _from_log(
     known &= (lengths <= longest) | (values == 0)
 
     def totals(heights: Floats) -> Floats:
-        return np.diff(np.interp(edges, [*moments, edges[-1]], np.append(0, np.cumsum(heights * lengths))))
+        return np.asarray(
+            np.diff(np.interp(edges, [*moments, edges[-1]], np.append(0, np.cumsum(heights * lengths))))
+        )
 
     covered = totals(known * 1.0)
     return np.asarray(totals(np.where(known, values, 0)) / np.where(covered > 1e-9, covered, np.nan))
