@@ -1,5 +1,6 @@
 """`cosim report`: the report on one run, or several side by side."""
 
+import shutil
 from itertools import count
 from pathlib import Path
 from typing import Annotated
@@ -7,7 +8,7 @@ from typing import Annotated
 import typer
 
 from cosim.cli.destinations import new_page, writing
-from cosim.cli.output import print_text
+from cosim.cli.output import print_note, print_text
 from scenarios.errors import Finding, InputError
 
 FoldersArgument = Annotated[
@@ -25,18 +26,49 @@ PageOption = Annotated[
 
 
 def report(folders: FoldersArgument, out: PageOption = None) -> None:
-    """Rewrite a run's report or an exercise's debrief, or compare several runs."""
+    """Write a run's or a study's report or an exercise's debrief, or compare several runs."""
+    if len(folders) == 1 and (folders[0] / "actions.jsonl").is_file():
+        path = _attempt_report(folders[0], out)
+    elif len(folders) == 1 and (folders[0] / "runs.jsonl").is_file():
+        path = _study_report(folders[0], out)
+    else:
+        path = _runs_report(folders, out)
+    print_text(str(path))
+
+
+def _attempt_report(folder: Path, out: Path | None) -> Path:
+    """The page that was saved with an attempt may be all that is left of its charts, so it stays."""
+    from cosim.training.attempts import Attempt
+
+    attempt, own = Attempt.read(folder), folder / "report.html"
+    showing = attempt.show()
+    for caution in showing.cautions:
+        print_note(f"warning: {caution}")
+    if own.is_file() and not showing.replayed:
+        if out is None:
+            print_note("This is the page that was saved with the attempt. Nothing was simulated again.")
+            return own
+        with writing(new_page(out)) as path:
+            return Path(shutil.copyfile(own, path))
+    with writing(new_page(out) if out else _fresh_page(folder, "report")) as path:
+        showing.page.write(path)
+    return path
+
+
+def _study_report(folder: Path, out: Path | None) -> Path:
+    """An earlier release's page says what its figures meant, so it stays."""
+    from cosim.studies.running import stored_page
+
+    page = stored_page(folder)
+    with writing(new_page(out) if out else _fresh_page(folder, "report")) as path:
+        page.write(path)
+    return path
+
+
+def _runs_report(folders: list[Path], out: Path | None) -> Path:
     from cosim.report import write_report
     from cosim.results.folder import open_run
 
-    if len(folders) == 1 and (folders[0] / "actions.jsonl").is_file():
-        from cosim.training.debrief import debrief_of
-
-        page = debrief_of(folders[0])
-        with writing(new_page(out) if out else folders[0] / "report.html") as path:
-            page.write(path)
-        print_text(str(path))
-        return
     runs, findings = [], list[Finding]()
     for folder in folders:
         try:
@@ -45,12 +77,12 @@ def report(folders: FoldersArgument, out: PageOption = None) -> None:
             findings += error.findings
     if findings:
         raise InputError(*findings)
-    path = new_page(out) if out else folders[0] / "report.html" if len(folders) == 1 else _fresh_page()
-    with writing(path):
+    default = folders[0] / "report.html" if len(folders) == 1 else _fresh_page(Path(), "comparison")
+    with writing(new_page(out) if out else default) as path:
         write_report(runs, path)
-    print_text(str(path))
+    return path
 
 
-def _fresh_page() -> Path:
-    names = (Path("comparison.html" if number == 1 else f"comparison-{number}.html") for number in count(1))
+def _fresh_page(folder: Path, stem: str) -> Path:
+    names = (folder / (f"{stem}.html" if number == 1 else f"{stem}-{number}.html") for number in count(1))
     return next(path for path in names if not path.exists())

@@ -79,6 +79,9 @@ def run(
         result = run_scenario(
             source, controller, overrides=changes, out=folder, speed=pacer, resume=resume, progress=progress
         )
+    if resume:
+        for text in result.summary.get("notes", ()):
+            print_note(f"note: {text}")
     _show(result, folder, as_json)
 
 
@@ -89,7 +92,7 @@ def _stopped(folder: Path, controller: str | None) -> str:
 
 
 def _show(result: "Run", folder: Path, as_json: bool) -> None:
-    from cosim.report.runs.wording import cautions, kpi_label
+    from cosim.report.runs.wording import cautions, kpi_heading, kpi_label
 
     for caution in cautions(result):
         print_note(f"warning: {caution.text}")
@@ -100,8 +103,10 @@ def _show(result: "Run", folder: Path, as_json: bool) -> None:
         return
     rows = []
     for name, value in (result.kpis | result.timing).items():
-        label, unit = kpi_label(name)
-        decimals = 0 if isinstance(value, int) else 3 if unit == "s" else 2
-        rows.append((f"{label}, {unit}" if unit else label, f"{value:,.{decimals}f}"))
+        decimals = 0 if isinstance(value, int) else 3 if kpi_label(name)[1] == "s" else 2
+        rows.append((kpi_heading(name), f"{value:z,.{decimals}f}"))
     print_table("", (f"{result.settings.name}: {result.summary['controller']}", ""), rows)
+    if notes := result.summary.get("notes"):
+        count = "The note" if len(notes) == 1 else f"The {len(notes)} notes"
+        print_text(f"{count} on the inputs, above and at the head of the report, may bear on these figures.")
     print_text(f"Report: {folder / 'report.html'}")

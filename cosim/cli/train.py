@@ -51,6 +51,8 @@ def train(
         print_note(
             f"The instructor's link serves both roles. Attempts are kept in {out}. Ctrl-C ends the server."
         )
+        if school.notice:
+            print_note(f"warning: {school.notice}")
         if not no_browser:
             _open_browser(listener.link(school.tokens["instructor"]))
         with suppress(RunError), stoppable(str):

@@ -28,8 +28,11 @@ SUMMARY_FILE = "summary.json"
 JOURNAL_FILE = "dispatches.jsonl"
 REPORT_FILE = "report.html"
 
-_SINCE = {"accounts": 2, "tap_changers": 2}
-"""The format version that brought a table. In an older run it is empty."""
+_FIRST_TABLES = (
+    *("steps", "buses", "branches", "sources", "loads", "generators", "storages", "svcs"),
+    *("switches", "supply", "outages", "events", "decisions"),
+)
+"""Those of format version 1. In such a run the others are empty."""
 _FIRST_KPIS = kpis.KPI_NAMES[: kpis.KPI_NAMES.index("overload_branch_minutes") + 1]
 """Those that every version has. An older run lacks the others, which are not worked out for it."""
 
@@ -60,7 +63,7 @@ def open_run(folder: str | Path) -> Run:
     times = step_times(settings, summary["steps"])
     tables, findings = dict[str, pd.DataFrame | StoredTable](), list[Finding]()
     for name in COLUMNS:
-        if summary["format_version"] < _SINCE.get(name, 1):
+        if summary["format_version"] == 1 and name not in _FIRST_TABLES:
             tables[name] = typed(pd.DataFrame(columns=COLUMNS[name]).assign(time=times[:0]))
             continue
         try:

@@ -1,6 +1,5 @@
 """A run's dispatches, as JSON lines."""
 
-
 from cosim.results.lines import header, line
 from simulators.messages import Dispatch, to_json
 

@@ -2,6 +2,7 @@
 
 import platform
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cache
 from importlib import metadata
@@ -89,6 +90,11 @@ class Records(Sequence[Record]):
             raise LookupError(f"Step {step} is only in the run's folder")
         return self._held[step - self.first]
 
+    def __copy__(self) -> "Records":
+        other = Records()
+        other.first, other._held = self.first, list(self._held)
+        return other
+
     def append(self, record: Record) -> None:
         self._held.append(record)
 
@@ -108,6 +114,16 @@ class Recorder:
         """Set by a store that takes records away."""
         self._sums, self._decisions = dict.fromkeys(FIGURES, 0.0), list[Decision]()
         self.names = {table: element_names(scenario.network, table) for table in ELEMENTS}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy has no store."""
+        return vars(self) | {"read_back": None}
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Recorder":
+        """All but the lists is never changed in place, and so is shared."""
+        other = copy(self)
+        other.records, other._decisions = copy(self.records), list(self._decisions)
+        return other
 
     def add(
         self, dispatch: Dispatch, field: FieldState, state: GridState, intraday: Forecast, day_ahead: Forecast

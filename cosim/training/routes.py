@@ -13,7 +13,7 @@ from cosim.server.guards import Json, new_app
 from cosim.training import views
 from cosim.training.actions import Action
 from cosim.training.school import School
-from cosim.training.trends import TRENDS, trend
+from cosim.training.trends import TRENDS, trend, trend_names
 from scenarios.settings.events import Event
 
 _OWN_ASSETS = Path(__file__).parent / "assets"
@@ -89,11 +89,13 @@ def console(school: School) -> FastAPI:
 
     @app.get("/api/desk")
     def desk(role: Role) -> Json:
-        session, found = school.current, dict[str, Any](role=role, trends=list(TRENDS))
+        session, found = school.current, dict[str, Any](role=role)
         if role == views.INSTRUCTOR:
             found |= {"exercises": school.titles, "trainee_token": school.tokens[views.TRAINEE]}
+            found |= {"earlier": school.earlier(), "notice": school.notice}
         if session is not None:
             found |= session.read(lambda desk: views.briefing(desk, role)) | {"attempt": session.folder.name}
+            found["trends"] = session.read(trend_names)
         return Json(found)
 
     @app.get("/api/state")
@@ -152,5 +154,9 @@ def console(school: School) -> FastAPI:
     @app.get("/debrief")
     def debrief() -> HTMLResponse:
         return HTMLResponse(school.debrief_html(), headers=_DEBRIEF_POLICY)
+
+    @app.get("/attempts/{name}", dependencies=[Depends(_instructor)])
+    def earlier(name: str) -> HTMLResponse:
+        return HTMLResponse(school.earlier_html(name), headers=_DEBRIEF_POLICY)
 
     return app

@@ -1,13 +1,13 @@
 """The console's trends: what the meters showed so far, and what the forecasts and the plan expect."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from controllers.contract import QUANTILE_LEVELS, Forecast, Measurement
-from cosim.report.runs.grid import MOST_LINES, loading_limit, voltage_limits
-from cosim.report.toolkit import Chart, Line, Series, Spans
+from cosim.report.runs.grid import MOST_LINES, banded, shared_limit
+from cosim.report.toolkit import Chart, Limit, Line, Series, Spans
 from cosim.training.desk import Desk
 from scenarios.clock import stamps
 
@@ -36,26 +36,82 @@ def _total(desk: Desk, title: str, mean: str, quantiles: str) -> Chart:
 
 
 def _loading(desk: Desk) -> Chart:
-    setup = desk.loop.setup
-    lines, branches = len(setup.network.lines), setup.network.branches
-    fullest = np.argsort(-np.nan_to_num(desk.readings[-1].loading_percent[lines:]))[:MOST_LINES] + lines
+    """Where the limits differ, as a share of each branch's own."""
+    network, limit = desk.loop.setup.network, desk.loop.setup.envelope.loading_percent
+    lines, drawn = len(network.lines), shared_limit(limit, "%")
+    scale = np.ones_like(limit) if drawn else 100 / limit
+    fullest = (
+        np.argsort(-np.nan_to_num(scale * desk.readings[-1].loading_percent)[lines:])[:MOST_LINES] + lines
+    )
 
     def own(branch: int) -> Line:
-        return _seen(desk, branches[branch].name, lambda m: m.loading_percent[branch])
+        return _seen(desk, network.branches[branch].name, lambda m: scale[branch] * m.loading_percent[branch])
 
-    series = [*map(own, sorted(fullest.tolist()))]
-    series.append(
-        _seen(desk, "Fullest line", lambda m: np.fmax.reduce(m.loading_percent[:lines], initial=np.nan), 6)
-    )
-    return Chart("Loading", series, "%", limits=loading_limit(setup.limits.transformer_loading_percent))
+    def fullest_line(measurement: Measurement) -> Any:
+        return np.fmax.reduce((scale * measurement.loading_percent)[:lines], initial=np.nan)
+
+    series = [*map(own, sorted(fullest.tolist())), _seen(desk, "Fullest line", fullest_line, 6)]
+    return Chart("Loading", series, "%" if drawn else "% of its limit", limits=drawn or [Limit(100, "limit")])
 
 
 def _voltage(desk: Desk) -> Chart:
+    """Where the bands differ, the least margin to a bus's own."""
+    limits, held = desk.loop.setup.envelope, banded(desk.loop.setup.network)
+    low, high = limits.vm_min_pu[held], limits.vm_max_pu[held]
+
+    def least(name: str, read: Callable[[Any], Any], sign: int = 1) -> Line:
+        return _seen(desk, name, lambda m: sign * np.fmin.reduce(sign * read(m.vm_pu[held]), initial=np.nan))
+
+    if len(drawn := shared_limit(low, "pu") + shared_limit(high, "pu")) == 2:
+        return Chart(
+            "Voltage", [least("Lowest", np.asarray), least("Highest", np.asarray, -1)], "pu", limits=drawn
+        )
     series = [
-        _seen(desk, "Lowest", lambda m: np.fmin.reduce(m.vm_pu)),
-        _seen(desk, "Highest", lambda m: np.fmax.reduce(m.vm_pu)),
+        least("Above the lower limit", lambda vm: vm - low),
+        least("Below the upper limit", lambda vm: high - vm),
     ]
-    return Chart("Voltage", series, "pu", limits=voltage_limits(desk.loop.setup.limits))
+    return Chart("Voltage", series, "Margin, pu", limits=[Limit(0, "limit")])
+
+
+def _each(desk: Desk, elements: Sequence[Any], reading: str) -> list[Line]:
+    def own(index: int) -> Line:
+        return _seen(
+            desk,
+            elements[index].name,
+            lambda m: np.nan if (all_ := getattr(m, reading)) is None else all_[index],
+        )
+
+    return [own(index) for index in range(min(len(elements), MOST_LINES))]
+
+
+def _exchange(desk: Desk) -> Chart:
+    sources, limits = desk.loop.setup.network.sources, desk.loop.setup.envelope
+    drawn = [
+        Limit(value, f"{source.name}: {value:.4g} MW")
+        for source, *ends in zip(
+            sources[:MOST_LINES], limits.exchange_min[:, 0], limits.exchange_max[:, 0], strict=False
+        )
+        for value in ends
+        if np.isfinite(value)
+    ]
+    return Chart("Exchange", _each(desk, sources, "source_p_mw"), "MW imported", limits=drawn)
+
+
+def _taps(desk: Desk) -> Chart:
+    return Chart(
+        "Taps", _each(desk, desk.loop.setup.network.tap_changers, "tap_position"), "Position", whole_y=True
+    )
+
+
+def _price(desk: Desk) -> Chart:
+    day = desk.loop.observation.day_ahead
+    times, prices = stamps(day.start, day.step_minutes, day.periods), (day.energy_per_mwh, day.export_per_mwh)
+    lines = [
+        Line(name, times, price, steps=True)
+        for name, price in zip(("Import", "Export"), prices, strict=True)
+        if price is not None
+    ]
+    return Chart("Price", lines, "Per MWh")
 
 
 def _storage(desk: Desk) -> Chart:
@@ -99,8 +155,22 @@ TRENDS: dict[str, Callable[[Desk], Chart]] = {
     "Demand": lambda desk: _total(desk, "Demand", "load_p_mw", "load_quantiles_mw"),
     "Generation": lambda desk: _total(desk, "Generation", "generation_mw", "generation_quantiles_mw"),
     "Storage": _storage,
+    "Exchange": _exchange,
+    "Taps": _taps,
+    "Price": _price,
     "Plan": _plan,
 }
+
+
+def trend_names(desk: Desk) -> list[str]:
+    """Those that this exercise has anything to show in."""
+    network, day = desk.loop.setup.network, desk.loop.observation.day_ahead
+    applies = {
+        "Exchange": any(source.limited for source in network.sources),
+        "Taps": network.tap_changers,
+        "Price": any(price is not None and price.any() for price in (day.energy_per_mwh, day.export_per_mwh)),
+    }
+    return [name for name in TRENDS if applies.get(name, True)]
 
 
 def trend(desk: Desk, name: str) -> dict[str, Any]:

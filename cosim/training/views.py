@@ -4,11 +4,15 @@ from typing import Any, get_args
 
 import numpy as np
 
-from controllers.contract import Command
+from controllers.contract import SET_POINTS, Command, Measurement
 from cosim.report.diagram import drawing, state
+from cosim.report.runs.overview import HEADLINES
+from cosim.report.runs.wording import kpi_label
+from cosim.report.toolkit import number
 from cosim.training.alarms import limit_conditions
 from cosim.training.desk import Desk
-from cosim.training.wording import describe_command
+from cosim.training.wording import describe_command, shown_as
+from scenarios.network.model import Network
 from scenarios.settings.events import ELEMENTS, SIZE_KEYS, EventKind, element_names
 from simulators.messages import FieldState, GridState, to_json
 
@@ -33,23 +37,45 @@ def briefing(desk: Desk, role: str) -> dict[str, Any]:
         "times": [clock_time(desk, step) for step in range(loop.clock.steps + 1)],
         "steps_per_control": loop.clock.steps_per_control,
         "drawing": drawing(network, settings.limits),
-        "storages": [
-            {"name": s.name, "bus": network.bus_index[s.bus], "energy_mwh": s.energy_mwh}
-            for s in network.storages
-        ],
-        "generators": [
-            {"name": g.name, "bus": network.bus_index[g.bus], "capacity_mw": g.capacity_mw}
-            for g in network.generators
-            if g.curtailable
-        ],
-        "loads": [
-            {"name": x.name, "bus": network.bus_index[x.bus]} for x in network.loads if x.sheddable_share
-        ],
+        "setpoints": _forms(network),
         "events": [
             {"kind": kind, "elements": element_names(kind, network), "size": SIZE_KEYS.get(kind)}
             for kind in kinds
             if kind not in ELEMENTS or element_names(kind, network)
         ],
+    }
+
+
+def _forms(network: Network) -> list[dict[str, Any]]:
+    """Each set-point but the switches, with the elements that can follow it, and their ranges."""
+    forms = []
+    for field, point in SET_POINTS.items():
+        factor, unit = shown_as(point)
+        elements = [
+            {"name": element.name, "bus": network.bus_index.get(getattr(element, "bus", "")), "span": span}
+            for element in point.elements(network)
+            if (span := [float(end) for end in point.span(element)])[0] < span[1]
+        ]
+        if elements and field != "switches":
+            words = {"label": point.label, "meaning": point.meaning, "noun": point.kind.replace("_", " ")}
+            scale = {"factor": factor, "unit": unit, "whole": point.values != "real"}
+            forms.append({"field": field, **words, **scale, "elements": elements})
+    return forms
+
+
+def _states(network: Network, measurement: Measurement) -> dict[str, dict[str, str]]:
+    """For a set-point: what an operator would want to read beside each element's name."""
+    charges = zip(network.storages, measurement.storage_mwh, strict=True)
+    taps = zip(
+        network.tap_changers,
+        () if measurement.tap_position is None else measurement.tap_position,
+        strict=False,
+    )
+    return {
+        "storage_mw": {
+            s.name: f"{number(100 * mwh / s.energy_mwh, 0)} %" for s, mwh in charges if s.energy_mwh
+        },
+        "tap_position": {tap.name: f"at {number(position, 0)}" for tap, position in taps},
     }
 
 
@@ -67,15 +93,24 @@ def shown(desk: Desk, version: int) -> dict[str, dict[str, Any]]:
         "diagram": _diagram(desk, present.field, measurement.vm_pu, measurement.loading_percent),
         "planned": plan.switch_closed[plan.period(loop.time)] if plan else desk.topology.normal,
         "tags": sorted(desk.tags),
-        "storage_mwh": measurement.storage_mwh,
+        "states": _states(loop.setup.network, measurement),
         "setpoints": describe_command(present.field.setpoints, keep_setpoints=True),
         "alarms": desk.alarms.listed,
         "log": log[-_LOG_LINES:],
         "logged": len(log),
     }
     truth = _diagram(desk, present.field, present.state.flow.vm_pu, present.state.flow.loading_percent)
-    instructor = trainee | {"truth": truth, "whole_log": desk.log[-_LOG_LINES:], "kpis": loop.recorder.kpis}
+    instructor = trainee | {"truth": truth, "whole_log": desk.log[-_LOG_LINES:], "kpis": _so_far(desk)}
     return {TRAINEE: to_json(trainee), INSTRUCTOR: to_json(instructor)}
+
+
+def _so_far(desk: Desk) -> list[list[str]]:
+    """The total cost, and the other headline KPIs that are not zero."""
+    return [
+        [kpi_label(name)[0], f"{number(value)} {kpi_label(name)[1]}".rstrip()]
+        for name, value in desk.loop.recorder.kpis.items()
+        if name == "total_cost" or (name in HEADLINES and abs(value) > 1e-6)
+    ]
 
 
 def preview(desk: Desk, command: Command, keep_setpoints: bool) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from cosim.report.diagram.geography import map_layout
 from cosim.report.diagram.layout import Layout, Point
 from cosim.report.toolkit.style import COLOURS, number
 from scenarios.arrays import Bools, Floats, Ints
+from scenarios.network.envelope import Envelope
 from scenarios.network.model import Branch, Line, Network
 from scenarios.network.topology import DEAD, Topology
 from scenarios.settings.operation import Limits
@@ -20,7 +21,7 @@ from scenarios.settings.operation import Limits
 def drawing(network: Network, limits: Limits | None = None) -> dict[str, Any]:
     """What never changes: names, ratings, and the layouts, of which the first is shown first.
 
-    Without `limits`, no voltage or loading is marked as a violation.
+    With `limits`, each element is held to its own, or else to these. Without, nothing is a violation.
     """
     topology = Topology(network)
     layouts = {"Map": map_layout(network), "Feeders": feeder_layout(network)}
@@ -38,7 +39,7 @@ def drawing(network: Network, limits: Limits | None = None) -> dict[str, Any]:
         ],
         "infeeds": [infeed.name for infeed in topology.infeeds],
         "colours": COLOURS,
-        "limits": limits.model_dump() if limits else {},
+        "limits": _limits(Envelope.of(network, limits)) if limits else {},
     }
 
 
@@ -78,6 +79,12 @@ def supplying_infeeds(intact: Topology, closed: Bools, outages: frozenset[str]) 
         numbers.append((kept or same_source)[0])
     traced = damaged.trace(closed).infeed
     return np.where(traced == DEAD, DEAD, np.array(numbers)[traced])
+
+
+def _limits(envelope: Envelope) -> dict[str, list[float | None]]:
+    return {
+        name: _readings(getattr(envelope, name), 6) for name in ("vm_min_pu", "vm_max_pu", "loading_percent")
+    }
 
 
 def _readings(values: Floats | None, decimals: int) -> list[float | None]:

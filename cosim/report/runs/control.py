@@ -2,14 +2,17 @@
 
 from collections import defaultdict
 from datetime import datetime, timedelta
+from itertools import pairwise
 
 import numpy as np
 
+from cosim.report.runs.digest import course, over_time
 from cosim.report.runs.grid import leading_lines
-from cosim.report.toolkit import Block, Chart, Line, Spans, Text, number
+from cosim.report.toolkit import Bars, Block, Chart, Spans, Text, number
 from cosim.results.run import Run
 
 MOST_SWITCH_ROWS = 40
+MOST_SPANS = 3000
 
 
 def forecasts(run: Run) -> list[Block]:
@@ -23,9 +26,9 @@ def forecasts(run: Run) -> list[Block]:
         truth = run.steps[f"{name}_mw"]
         day_ahead, intraday = run.steps[f"{name}_day_ahead_mw"], run.steps[f"{name}_intraday_mw"]
         lines = [
-            Line("Truth", run.times, truth, steps=True, colour=6),
-            Line("Day-ahead forecast", run.times, day_ahead, steps=True, dashed=True, colour=0),
-            Line("Latest intraday forecast", run.times, intraday, steps=True, colour=1),
+            over_time("Truth", run, truth, colour=6),
+            over_time("Day-ahead forecast", run, day_ahead, dashed=True, colour=0),
+            over_time("Latest intraday forecast", run, intraday, colour=1),
         ]
         errors = [number(((forecast - truth) ** 2).mean() ** 0.5, 3) for forecast in (day_ahead, intraday)]
         caption = f"Root-mean-square error of the total: {errors[0]} MW day-ahead, {errors[1]} MW intraday."
@@ -34,20 +37,23 @@ def forecasts(run: Run) -> list[Block]:
 
 
 def dispatch(run: Run) -> list[Block]:
-    network, steps, times = run.network, run.steps, run.times
+    network, steps = run.network, run.steps
     blocks: list[Block] = []
     if network.storages:
-        power = leading_lines(run.wide("storages", "p_mw"))
+        power = leading_lines(course(run, "storages", "p_mw"))
         blocks += [Chart("Storage power", power, "MW, charging is positive"), _state_of_charge(run)]
     if any(load.shiftable_share for load in network.loads):
-        shift = run.wide("loads", "shift_mw")
         lines = [
-            Line("Added", times, shift.clip(lower=0).sum(axis=1), steps=True),
-            Line("Removed", times, shift.clip(upper=0).sum(axis=1), steps=True),
+            over_time("Added", run, steps["moved_mw"] + steps["shift_mw"] / 2),
+            over_time("Removed", run, steps["shift_mw"] / 2 - steps["moved_mw"]),
         ]
         blocks.append(Chart("Demand response", lines, "MW"))
+        if run.accounts["owed_mwh"].any():
+            caption = "Shifted away and not yet given back. What is owed at the end costs what shedding does."
+            owed = over_time("Demand owed", run, run.accounts["owed_mwh"])
+            blocks.append(Chart("Demand owed", [owed], "MWh", caption=caption))
     lost = [
-        Line(name, times, steps[column], steps=True, colour=colour)
+        over_time(name, run, steps[column], colour=colour)
         for name, column, colour in (
             ("Curtailed generation", "curtailed_mw", 2),
             ("Shed load", "shed_mw", 1),
@@ -56,7 +62,7 @@ def dispatch(run: Run) -> list[Block]:
         if steps[column].abs().max() > 0
     ]
     if network.svcs:
-        blocks.append(Chart("SVC output", leading_lines(run.wide("svcs", "q_mvar")), "Mvar injected"))
+        blocks.append(Chart("SVC output", leading_lines(course(run, "svcs", "q_mvar")), "Mvar injected"))
     if not lost:
         return [*blocks, Text("Nothing was curtailed, shed or dead.")]
     return [*blocks, Chart("Curtailment and unserved load", lost, "MW")]
@@ -65,9 +71,9 @@ def dispatch(run: Run) -> list[Block]:
 def _state_of_charge(run: Run) -> Chart:
     storages = run.network.storages
     capacity_mwh = [storage.energy_mwh or np.nan for storage in storages]
-    charge = 100 * run.wide("storages", "energy_mwh") / capacity_mwh
+    charge = 100 * course(run, "storages", "energy_mwh") / capacity_mwh
     # The table holds the charge at the end of each step.
-    charge.index = run.times + _step(run)
+    charge.index = charge.index + _step(run)
     charge.loc[run.times[0]] = [100 * storage.soc_start for storage in storages]
     return Chart("State of charge", leading_lines(charge.sort_index(), steps=False), "% of capacity")
 
@@ -82,7 +88,7 @@ def switching(run: Run) -> list[Block]:
     if network.switches:
         blocks.append(timeline(run))
     if any(len(members) > 1 for members in network.substations.values()):
-        line = Line("Transformer balance index", run.times, run.steps["transformer_balance"], steps=True)
+        line = over_time("Transformer balance index", run, run.steps["transformer_balance"])
         caption = "How unevenly the transformers of each substation share their load; 0 is even."
         blocks.append(Chart("Transformer balance index", [line], caption=caption, wide=True))
     return blocks
@@ -90,22 +96,30 @@ def switching(run: Run) -> list[Block]:
 
 def timeline(run: Run) -> Block:
     switches = run.network.switches
-    closed = run.wide("switches", "closed").to_numpy(dtype=bool)
-    changes = np.diff(closed, axis=0, prepend=[[switch.closed for switch in switches]])
-    operations = changes.sum(axis=0)
+    histories = dict(iter(run.switches.groupby("switch", sort=False)))
+    states = [histories[switch.name]["closed"].to_numpy() for switch in switches]
+    operations = np.array(
+        [np.count_nonzero(np.diff(own, prepend=s.closed)) for s, own in zip(switches, states, strict=True)]
+    )
     moved = [i for i in np.argsort(-operations, kind="stable").tolist() if operations[i]]
     if not moved:
         return Text("Every switch stayed in its normal state.")
-    edges = [*run.times, run.times[-1] + _step(run)]
+    if operations[moved[:MOST_SWITCH_ROWS]].sum() > MOST_SPANS:
+        busiest = moved[:MOST_SWITCH_ROWS]
+        bars = Bars("Operations by switch", [switches[i].name for i in busiest], operations[busiest])
+        caption = (
+            f"The {len(busiest)} most operated of the {len(moved)} that moved. switches.csv has each move."
+        )
+        return Chart(bars.name, [bars], "Operations", caption=caption, wide=True)
     spans: dict[bool, list[tuple[str, datetime, datetime]]] = defaultdict(list)
     order = []
     for index in sorted(moved[:MOST_SWITCH_ROWS], key=lambda i: (switches[i].level or 3, i)):
         switch = switches[index]
         level = "I" * switch.level if switch.level else "fixed"
         order.append(f"{switch.name} ({level}, {'NC' if switch.closed else 'NO'})")
-        starts = sorted({0, *np.flatnonzero(changes[:, index]).tolist()})
-        for start, end in zip(starts, [*starts[1:], len(closed)], strict=True):
-            spans[bool(closed[start, index])].append((order[-1], edges[start], edges[end]))
+        edges = [*histories[switch.name]["time"], run.times[-1] + _step(run)]
+        for closed, (start, end) in zip(states[index], pairwise(edges), strict=True):
+            spans[bool(closed)].append((order[-1], start, end))
     series = [
         Spans("Closed" if state else "Open", *zip(*spans[state], strict=True), hollow=not state, colour=0)
         for state in (True, False)

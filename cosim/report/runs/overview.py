@@ -1,42 +1,43 @@
-"""The sections on a run as a whole: key figures, costs, the optimiser's certificates and the event log."""
+"""The sections on a run as a whole: key figures, the optimiser's certificates and the event log."""
 
-from cosim.report.runs.wording import cautions, kpi_label, stamp
+import pandas as pd
+
+from cosim.report.runs.money import priced
+from cosim.report.runs.wording import cautions, kpi_label, noted, stamp, thinning
 from cosim.report.toolkit import (
     Block,
-    Chart,
     Column,
     KeyFigure,
     KeyFigures,
-    Line,
+    Notes,
     Notice,
     Status,
     Table,
     Text,
     number,
 )
+from cosim.report.toolkit.blocks import MOST_TABLE_ROWS
 from cosim.report.toolkit.style import Tone
-from cosim.results.columns import COST_PARTS
-from cosim.results.run import Run
+from cosim.results.run import Run, each_plan
 
 HEADLINES = (
     "total_cost",
+    "energy_cost",
     "loss_kwh",
     "absorption_percent",
     "transformer_balance",
     "switch_operations",
+    "tap_operations",
     "unserved_kwh",
+    "saidi_minutes",
+    "saifi",
+    "unreturned_kwh",
     "voltage_violation_bus_minutes",
     "overload_branch_minutes",
+    "exchange_violation_minutes",
 )
-SHOULD_BE_ZERO = frozenset(
-    {
-        "unserved_kwh",
-        "voltage_violation_bus_minutes",
-        "overload_branch_minutes",
-        "fallbacks",
-        "deadline_misses",
-    }
-)
+SHOULD_BE_ZERO = frozenset({*HEADLINES[HEADLINES.index("unserved_kwh") :], "fallbacks", "deadline_misses"})
+MOST_NOTICES = 5
 ROUTINE_EVENTS = frozenset({"plan", "switched", "clipped"})
 EVENT_TONES: dict[str, Tone] = {
     "refused": "bad",
@@ -60,7 +61,7 @@ def scenario_name(run: Run) -> str:
 
 
 def summary(run: Run) -> list[Block]:
-    blocks: list[Block] = [*cautions(run)]
+    blocks: list[Block] = [*cautions(run), *noted(run)]
     if run.settings.description:
         blocks.append(Text(run.settings.description))
     if not len(run.times):
@@ -71,6 +72,9 @@ def summary(run: Run) -> list[Block]:
         "absorption_percent": f"{number(kpis['curtailed_kwh'])} kWh curtailed",
         "transformer_balance": "0 is evenly shared",
         "unserved_kwh": "shed or dead",
+        "saidi_minutes": f"{number(kpis.get('customer_minutes'))} customer-min",
+        "saifi": f"{number(kpis.get('interruptions'))} customer interruptions",
+        "unreturned_kwh": "owed at the end",
         "voltage_violation_bus_minutes": (
             f"{number(steps['vm_min_pu'].min(), 3)} to {number(steps['vm_max_pu'].max(), 3)} pu"
         ),
@@ -80,9 +84,16 @@ def summary(run: Run) -> list[Block]:
         "absorption_percent": run.network.generators,
         "transformer_balance": any(len(members) > 1 for members in run.network.substations.values()),
         "switch_operations": run.network.switches,
+        "energy_cost": priced(run),
+        "tap_operations": run.network.tap_changers,
+        "saidi_minutes": kpis["unserved_kwh"],
+        "saifi": kpis["unserved_kwh"],
+        "unreturned_kwh": steps["moved_mw"].any(),
+        "exchange_violation_minutes": any(source.limited for source in run.network.sources),
     }
-    shown = [name for name in HEADLINES if applies.get(name, True)]
-    return [*blocks, KeyFigures([_figure(name, kpis[name], notes.get(name, "")) for name in shown])]
+    shown = [name for name in HEADLINES if name in kpis and applies.get(name, True)]
+    figures = KeyFigures([_figure(name, kpis[name], notes.get(name, "")) for name in shown])
+    return [*blocks, figures, *thinning(run)]
 
 
 def _figure(name: str, value: float | None, note: str = "") -> KeyFigure:
@@ -90,31 +101,9 @@ def _figure(name: str, value: float | None, note: str = "") -> KeyFigure:
     return KeyFigure(label, value, unit, note, "bad" if name in SHOULD_BE_ZERO and value else "neutral")
 
 
-def cost_name(part: str) -> str:
-    return kpi_label(part)[0].removesuffix(" cost")
-
-
-def costs(run: Run) -> list[Block]:
-    total = run.kpis["total_cost"]
-    rows = [
-        (cost_name(part), run.kpis[part], 100 * run.kpis[part] / total if total else None)
-        for part in (*COST_PARTS, "total_cost")
-    ]
-    accrued = [
-        Line(cost_name(part), run.times, run.steps[part].fillna(0).cumsum(), steps=True, colour=colour)
-        for colour, part in enumerate(COST_PARTS)
-        if run.kpis[part]
-    ]
-    caption = "From the plant's AC results, in the currency of the scenario's prices."
-    table = Table(
-        "Cost by part", ["Part", Column("Cost", 1), Column("Share, %", 1)], rows, caption, wide=False
-    )
-    return [Chart("Cost so far", accrued, "Cost"), table] if accrued else [table]
-
-
 def optimiser(run: Run) -> list[Block]:
     blocks: list[Block] = []
-    if certified := [(plan.start, plan.certificate) for plan in run.plans if plan.certificate]:
+    if certified := [(plan.start, plan.certificate) for plan in each_plan(run) if plan.certificate]:
         columns: list[str | Column] = [
             "Plan from",
             "Status",
@@ -137,11 +126,15 @@ def optimiser(run: Run) -> list[Block]:
             " and includes any balance term, so it differs from the run's cost."
         )
         blocks.append(Table("Certificate", [*columns, "Solver", Column("Seconds", 2)], rows, caption))
-        blocks += [
-            Notice(f"The plan from {row[0]} does not hold: {'; '.join(c.violations)}", "bad")
+        broken = [
+            f"The plan from {row[0]} does not hold: {'; '.join(c.violations)}"
             for row, (_, c) in zip(rows, certified, strict=True)
             if c.violations
         ]
+        if len(broken) > MOST_NOTICES:
+            blocks.append(Notes(f"{len(broken)} plans do not hold", broken, "bad"))
+        else:
+            blocks += [Notice(text, "bad") for text in broken]
     if len(run.decisions):
         blocks.append(KeyFigures([_figure(name, round(value, 3)) for name, value in run.timing.items()]))
     return blocks
@@ -149,16 +142,24 @@ def optimiser(run: Run) -> list[Block]:
 
 def events(run: Run) -> list[Block]:
     """Incidents have a table of their own, so that no amount of routine can push one out of sight."""
-    incidents, routine = [], []
-    columns = (run.events[name].tolist() for name in ("time", "kind", "element", "message"))
-    for time, kind, element, message in zip(*columns, strict=True):
-        word = kind.replace("_", " ")
-        if kind in ROUTINE_EVENTS:
-            routine.append((stamp(time), word, element, message))
-        else:
-            incidents.append((stamp(time), Status(word, EVENT_TONES.get(kind, "warning")), element, message))
-    headings = Column("Time", unbroken=True), Column("Event", unbroken=True), "Element", "Detail"
+    is_routine = run.events["kind"].isin(ROUTINE_EVENTS)
+    incidents, routine = run.events[~is_routine], run.events[is_routine]
     blocks: list[Block] = [Text("No refusal, fallback or field event.")]
-    if incidents:
-        blocks = [Table("Refusals, fallbacks and field events", headings, incidents)]
-    return [*blocks, Table("Routine log", headings, routine)] if routine else blocks
+    if len(incidents):
+        blocks = [_log("Refusals, fallbacks and field events", incidents)]
+    return [*blocks, _log("Routine log", routine)] if len(routine) else blocks
+
+
+def _log(title: str, entries: pd.DataFrame) -> Table:
+    rows = []
+    for time, kind, element, message in entries.head(MOST_TABLE_ROWS).to_numpy():
+        word = kind.replace("_", " ")
+        event = word if kind in ROUTINE_EVENTS else Status(word, EVENT_TONES.get(kind, "warning"))
+        rows.append((stamp(time), event, element, message))
+    caption = f"The first {len(rows):,} of the {len(entries):,} in events.csv." * (len(rows) < len(entries))
+    return Table(
+        title,
+        (Column("Time", unbroken=True), Column("Event", unbroken=True), "Element", "Detail"),
+        rows,
+        caption,
+    )

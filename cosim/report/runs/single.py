@@ -1,7 +1,7 @@
 """The page on one run."""
 
-from cosim.report.runs import control, grid, overview
-from cosim.report.runs.wording import hours, stamp
+from cosim.report.runs import control, grid, money, overview
+from cosim.report.runs.wording import duration, stamp
 from cosim.report.toolkit import Page, Section
 from cosim.results.run import Run
 
@@ -10,14 +10,17 @@ def run_page(run: Run) -> Page:
     sections = [Section("Summary", overview.summary(run))]
     facts = [f"seed {run.summary['seed']}", f"{len(run.network.buses):,} buses"]
     if len(run.times):
-        facts.insert(0, f"{hours(run):.4g} h from {stamp(run.times[0])}")
+        facts.insert(0, f"{duration(run)} from {stamp(run.times[0])}")
+        readings = grid.readings(run)
         sections += [
-            Section("Network", grid.diagram(run)),
-            Section("Voltage and loading", grid.voltage_and_loading(run)),
+            Section("Network", grid.diagram(run, readings)),
+            Section("Voltage and loading", grid.voltage_and_loading(run, readings)),
+            Section("Exchange", grid.exchange(run, readings.envelope)),
             Section("Forecasts", control.forecasts(run)),
             Section("Dispatch", control.dispatch(run)),
             Section("Switching", control.switching(run)),
-            Section("Costs", overview.costs(run)),
+            Section("Prices", money.prices(run)),
+            Section("Costs", money.costs(run)),
         ]
     sections += [Section("Optimiser", overview.optimiser(run)), Section("Events", overview.events(run))]
     title = f"{overview.scenario_name(run)}: {run.summary['controller']}"

@@ -2,8 +2,9 @@
 
 from datetime import datetime
 
-from cosim.report.toolkit import Notice
-from cosim.results.run import Run
+from cosim.report.runs.digest import window
+from cosim.report.toolkit import Block, Notes, Notice, Text
+from cosim.results.run import FORMAT_VERSION, Run
 
 KPI_LABELS = {
     "total_cost": ("Total cost", ""),
@@ -23,6 +24,14 @@ KPI_LABELS = {
     "switch_operations": ("Switch operations", ""),
     "voltage_violation_bus_minutes": ("Voltage violations", "bus-min"),
     "overload_branch_minutes": ("Overloads", "branch-min"),
+    "exchange_violation_minutes": ("Exchange violations", "source-min"),
+    "energy_cost": ("Energy cost", ""),
+    "tap_operations": ("Tap operations", ""),
+    "unreturned_kwh": ("Shifted and not returned", "kWh"),
+    "customer_minutes": ("Supply lost", "customer-min"),
+    "interruptions": ("Customer interruptions", ""),
+    "saidi_minutes": ("SAIDI", "min"),
+    "saifi": ("SAIFI", ""),
     "plan_seconds": ("Planning", "s"),
     "step_median_seconds": ("Median control step", "s"),
     "step_max_seconds": ("Longest control step", "s"),
@@ -36,22 +45,44 @@ def kpi_label(name: str) -> tuple[str, str]:
     return KPI_LABELS.get(name, (name.replace("_", " ").capitalize(), ""))
 
 
+def kpi_heading(name: str) -> str:
+    return ", ".join(filter(None, kpi_label(name)))
+
+
 def stamp(time: datetime) -> str:
     """With its zone, which tells apart the two hours of the same name when the clocks go back."""
     return f"{time:%Y-%m-%d %H:%M %Z}"
 
 
-def hours(run: Run) -> float:
-    return len(run.times) * run.settings.time.plant_step_minutes / 60
+def duration(run: Run, steps: int | None = None) -> str:
+    """Of the run, or of so many of its steps."""
+    hours = (len(run.times) if steps is None else steps) * run.settings.time.plant_step_minutes / 60
+    return f"{hours:.4g} h" if hours < 100 else f"{hours / 24:.4g} days"
+
+
+def noted(run: Run, prefix: str = "") -> list[Block]:
+    """What reading the inputs assumed, left out or doubted."""
+    notes = run.summary.get("notes")
+    return [Notes(f"{prefix}Notes on the inputs, which may bear on every figure", notes)] if notes else []
+
+
+def thinning(run: Run, prefix: str = "") -> list[Block]:
+    if window(run) == 1:
+        return []
+    span = duration(run, window(run))
+    return [
+        Text(f"{prefix}Charts show the lowest and highest value of every {span}. Figures count every step.")
+    ]
 
 
 def cautions(run: Run, prefix: str = "") -> list[Notice]:
     """What a reader must know before trusting the run's figures."""
     notices = []
+    if run.summary["format_version"] < FORMAT_VERSION:
+        text = "An earlier release made this run, with other weather and physics. These are its own figures"
+        notices.append(Notice(f"{prefix}{text}, and KPIs that came later are not worked out for it."))
     if not run.complete:
-        extent = (
-            f"its figures cover only the first {hours(run):.4g} h" if len(run.times) else "it has no steps"
-        )
+        extent = f"its figures cover only the first {duration(run)}" if len(run.times) else "it has no steps"
         notices.append(Notice(f"{prefix}Incomplete run: {extent}.", "bad"))
     if failed := int((~run.steps["converged"].astype(bool)).sum()):
         text = f"The power flow did not converge in {failed} of {len(run.times)} steps."

@@ -33,6 +33,16 @@ class Notice(Block):
 
 
 @dataclass(frozen=True)
+class Notes(Block):
+    """A list that must not be missed. The end of a long one is folded away."""
+
+    kind = "notes"
+    title: str
+    items: Sequence[str]
+    tone: Tone = "warning"
+
+
+@dataclass(frozen=True)
 class Code(Block):
     """A command or a file to copy; also a table cell."""
 

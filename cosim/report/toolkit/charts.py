@@ -87,7 +87,8 @@ class Limit:
 class Chart(Block):
     """Two charts share a row unless `wide`. `horizontal` lays bars down, with their names on the left.
 
-    `rows` orders a timeline from the top; rows that it leaves out follow as they are first met.
+    `whole_y` marks whole numbers only. `rows` orders a timeline from the top; rows that it leaves out
+    follow as they are first met.
     """
 
     kind = "chart"
@@ -103,6 +104,7 @@ class Chart(Block):
     stacked: bool = False
     horizontal: bool = False
     log_y: bool = False
+    whole_y: bool = False
     wide: bool = False
 
     @property
@@ -151,6 +153,8 @@ class Chart(Block):
     def _layout(self, x_type: str, x_title: str) -> Json:
         along = _axis(x_title, x_type) | {"showgrid": x_type != "category"}
         across = _axis(self.y_title, "log") | {"dtick": 1} if self.log_y else _axis(self.y_title, "linear")
+        if self.whole_y:
+            across["dtick"] = 1
         if timeline := any(isinstance(series, Spans) for series in self.series):
             rows = [*self.rows, *(row for s in self.series if isinstance(s, Spans) for row in s.rows)]
             across = _axis("", "category") | {"autorange": "reversed", "showgrid": False, "dtick": 1}

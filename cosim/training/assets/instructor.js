@@ -1,6 +1,6 @@
 // What only the instructor's link can do. The server checks the role again.
 import { byId, make, offer, onSubmit } from "./dom.js";
-import { call } from "./server.js";
+import { call, token } from "./server.js";
 
 const SPEEDS = [1, 5, 20, 60, 150, 300];
 
@@ -16,6 +16,23 @@ export function wireExercises(desk, receive) {
   onSubmit(byId("another"), () => begin(byId("another").elements[0].value));
   byId("link").value = `${location.origin}/?token=${desk.trainee_token}`;
   byId("link").onfocus = () => byId("link").select();
+  listEarlier(desk);
+}
+
+function listEarlier({ earlier, notice }) {
+  for (const list of document.querySelectorAll(".earlier")) {
+    list.hidden = !earlier.length;
+    list.lastChild.replaceChildren(...earlier.map(({ name, title, state }) => {
+      const href = `/attempts/${encodeURIComponent(name)}?token=${token}`;
+      return make("li", {}, make("a", { href, target: "_blank" }, `${parseInt(name)}. ${title || name}`), `: ${state}`);
+    }));
+  }
+  byId("left").firstChild.textContent = notice;
+  byId("left").hidden = !notice || sessionStorage.getItem("dismissed") === notice;
+  byId("left").lastChild.onclick = () => {
+    sessionStorage.setItem("dismissed", notice);
+    byId("left").hidden = true;
+  };
 }
 
 export function wireInstructor(room) {
@@ -47,9 +64,7 @@ export function wireInstructor(room) {
 }
 
 export function renderInstructor({ desk, view }) {
-  const { total_cost, unserved_kwh, overload_branch_minutes: overload, voltage_violation_bus_minutes: voltage } = view.kpis;
-  byId("kpis").textContent = `So far: cost ${total_cost.toFixed(0)}, unserved ${unserved_kwh.toFixed(0)} kWh, ` +
-    `overload ${overload} branch-min, voltage ${voltage} bus-min.`;
+  byId("kpis").textContent = `So far. ${view.kpis.map((pair) => pair.join(": ")).join(" · ")}`;
   offer(byId("rewind").elements[0], [...desk.times.slice(0, -1).entries()].slice(0, view.step + 1));
   for (const id of ["pause", "skip", "finish"]) byId(id).disabled = view.done;
 }

@@ -1,6 +1,7 @@
 // The order being written: its steps, its preview, and the advice that can fill it.
-import { byId, cell, make, offer, onSubmit, refill } from "./dom.js";
+import { byId, cell, make, offer, refill } from "./dom.js";
 import { call } from "./server.js";
+import { SetPoints } from "./setpoints.js";
 
 const position = (closed) => (closed ? "closed" : "open");
 
@@ -8,6 +9,7 @@ export class Orders {
   /** Each step has a `key` that a later one replaces, its `text`, and its part of the command. */
   #steps = [];
   #room;
+  #setpoints;
   preview = null;
 
   constructor(room) {
@@ -23,7 +25,7 @@ export class Orders {
     byId("advice").onclick = () => this.advise();
     byId("confirm").onclick = () => this.#confirm();
     byId("release").onclick = () => this.#add({ key: "release", text: "Release all other set-points", replaces: true });
-    this.#wireDevices();
+    this.#setpoints = new SetPoints(room, (step) => this.#add(step));
   }
 
   /** A switch picked in the diagram joins the order, or leaves it. */
@@ -65,7 +67,7 @@ export class Orders {
     byId("confirm").disabled = !this.preview || Boolean(this.preview.refusal) || idle;
     byId("advice").disabled = idle;
     byId("setpoints").textContent = view.setpoints;
-    this.#renderDevices();
+    this.#setpoints.render();
   }
 
   get #chosen() {
@@ -124,37 +126,6 @@ export class Orders {
     const answers = log.slice(Math.max(log.length - (now - logged), 0)).map(({ text }) => make("p", {}, text));
     byId("outcome").replaceChildren(...answers);
     byId("switch").focus();
-  }
-
-  #wireDevices() {
-    const { desk } = this.#room;
-    const forms = {
-      storage: ["storages", "storage_mw", (value) => value, (value) => `${value < 0 ? "Discharge" : "Charge"} at ${Math.abs(value)} MW`],
-      curtail: ["generators", "generation_limit_mw", (value, unit) => (value / 100) * unit.capacity_mw, (value) => `Cap at ${value} %`],
-      shed: ["loads", "shed_share", (value) => value / 100, (value) => `Shed ${value} %`],
-    };
-    for (const [id, [kind, field, setpoint, words]] of Object.entries(forms)) {
-      const [select, input] = byId(id).elements;
-      byId(id).hidden = !desk[kind].length;
-      onSubmit(byId(id), () => {
-        const [scope, which] = select.value.split(" ");
-        const { infeed } = this.#room.view.diagram;
-        const chosen = desk[kind].filter(({ bus }, at) => scope === "all" || Number(which) === (scope === "one" ? at : infeed[bus]));
-        const values = Object.fromEntries(chosen.map((unit) => [unit.name, setpoint(input.valueAsNumber, unit)]));
-        const text = `${words(input.valueAsNumber)}: ${select.selectedOptions[0].text}`;
-        this.#add({ key: `${id} ${select.value}`, text, command: { [field]: values } });
-      });
-    }
-  }
-
-  #renderDevices() {
-    const { desk, view } = this.#room;
-    const groups = (noun) => [["all", `all ${noun}`], ...desk.drawing.infeeds.map((name, at) => [`fed ${at}`, `${noun} on ${name}`])];
-    const each = (units, text = ({ name }) => name) => units.map((unit, at) => [`one ${at}`, text(unit, at)]);
-    const charge = ({ name, energy_mwh }, at) => `${name} (${Math.round((100 * view.storage_mwh[at]) / energy_mwh)} %)`;
-    offer(byId("storage").elements[0], [...groups("storage"), ...each(desk.storages, charge)]);
-    offer(byId("curtail").elements[0], [...groups("generators"), ...each(desk.generators)]);
-    offer(byId("shed").elements[0], [...groups("loads"), ...each(desk.loads)]);
   }
 }
 

@@ -12,7 +12,7 @@ function legend(drawing, mode) {
   const bands = ["to 40 %", "to 60 %", "to 80 %", "to 100 %", "beyond"];
   const colours = mode === "Supply"
     ? drawing.infeeds.slice(0, 8).map(infeed)
-    : [entry(mode === "Voltage" ? "Share of the way from 1 pu to the limit:" : "Share of the limit:"),
+    : [entry(mode === "Voltage" ? "Share of the way from mid-band to its limit:" : "Share of the limit:"),
       ...bands.map((text, i) => entry(text, path("line", dash, SHADES[i])))];
   if (mode === "Supply" && drawing.infeeds.length > 8) colours.push(entry(`and ${drawing.infeeds.length - 8} more`));
   const levels = [[1, "Level I"], [2, "Level II"], [null, "Not operated"]]

@@ -12,16 +12,20 @@ class Reading {
     return this.infeed[bus] < 0;
   }
 
+  band(bus) {
+    const { vm_min_pu, vm_max_pu } = this.drawing.limits;
+    return [vm_min_pu?.[bus], vm_max_pu?.[bus]];
+  }
+
   /** -1 below the band, 1 above it, otherwise 0. */
   breach(bus) {
-    const [voltage, { vm_min_pu, vm_max_pu }] = [this.vm_pu[bus], this.drawing.limits];
+    const [voltage, [low, high]] = [this.vm_pu[bus], this.band(bus)];
     if (voltage == null || this.drawing.buses[bus].source) return 0;
-    return voltage < vm_min_pu ? -1 : voltage > vm_max_pu ? 1 : 0;
+    return voltage < low ? -1 : voltage > high ? 1 : 0;
   }
 
   limit(branch) {
-    const { limits, line_count } = this.drawing;
-    return branch < line_count ? limits.line_loading_percent : limits.transformer_loading_percent;
+    return this.drawing.limits.loading_percent?.[branch] ?? undefined;
   }
 
   isOverloaded(branch) {
@@ -39,16 +43,16 @@ class Reading {
     return ["▼ ", "", "▲ "][this.breach(bus) + 1] + (this.vm_pu[bus]?.toFixed(decimals) ?? "");
   }
 
-  /** Supplying infeed, distance from 1 pu, or loading, as a colour. A bus has no `branch`. */
+  /** Supplying infeed, distance from the middle of the band, or loading, as a colour. A bus has no `branch`. */
   colour(mode, bus, branch) {
-    const { colours, limits } = this.drawing;
+    const { colours } = this.drawing;
     if (this.isDead(bus)) return GREY;
     if (mode === "Supply" && branch === undefined && this.drawing.buses[bus].source) return "#47515e";
     if (mode === "Supply") return colours[this.infeed[bus] % colours.length];
     const value = mode === "Voltage" ? this.vm_pu[bus] : this.loading_percent[branch];
     if (value == null) return GREY;
-    const edge = value < 1 ? (limits.vm_min_pu ?? 0.9) : (limits.vm_max_pu ?? 1.1);
-    let share = mode === "Voltage" ? Math.abs((value - 1) / (edge - 1)) : value / (this.limit(branch) ?? 100);
+    const [low = 0.9, high = 1.1] = this.band(bus);
+    let share = mode === "Voltage" ? Math.abs(2 * value - low - high) / (high - low) : value / (this.limit(branch) ?? 100);
     if (mode === "Voltage") share = this.breach(bus) ? Infinity : Math.min(share, 1);
     return SHADES[LOADING_STEPS.filter((step) => share > step).length];
   }
@@ -75,12 +79,14 @@ class Reading {
     const supply = (bus) =>
       this.isDead(bus) ? "dead" : `fed by ${infeeds[this.infeed[bus]]} (${letter(this.infeed[bus])})`;
     const sides = (branch) => branches[branch].ends.map((bus) => `Bus ${buses[bus].name}: ${supply(bus)}`);
-    const loading = (branch) => this.loadingText(branch) && `Loading: ${this.loadingText(branch)}`;
+    const limit = (branch) => (this.limit(branch) ? `, limit ${Number(this.limit(branch).toFixed(1))} %` : "");
+    const loading = (branch) => this.loadingText(branch) && `Loading: ${this.loadingText(branch)}${limit(branch)}`;
     const position = (closed) => (closed ? "closed" : "open");
     let lines;
     if (kind === "bus") {
       const voltage = this.vm_pu[index] != null && `${this.voltageText(index, 4)} pu`;
-      lines = [`Bus ${buses[index].name}: ${supply(index)}`, voltage, ...buses[index].about];
+      const band = this.band(index)[0] && !buses[index].source && `Band: ${this.band(index).join(" to ")} pu`;
+      lines = [`Bus ${buses[index].name}: ${supply(index)}`, voltage, band, ...buses[index].about];
     } else if (kind === "branch") {
       const { name, about } = branches[index];
       const title = `${index < line_count ? "Line" : "Transformer"} ${name}`;

@@ -1,0 +1,116 @@
+"""The pages on an attempt. They show what they are given, and simulate nothing."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from typing import Any
+
+from cosim.report.runs.comparison import totals, trends
+from cosim.report.runs.wording import kpi_heading, noted, stamp
+from cosim.report.toolkit import Block, Column, KeyFigure, KeyFigures, Notice, Page, Section, Table, Text
+from cosim.results.run import Run
+from cosim.results.verdicts import Verdict
+from cosim.training.actions import Action, in_effect
+from cosim.training.wording import describe_action
+from cosim.validation.results import verdict_table
+from scenarios.clock import Clock
+from scenarios.settings.file import Settings
+
+SIDES = {"attempt": "This attempt", "passive": "Doing nothing", "mpc": "MPC"}
+_RESPONSES = "Raised", "Priority", "Alarm", "Acknowledged", "First order", "Cleared"
+_TIME = Column("Time", unbroken=True)
+
+
+def title(settings: Settings) -> str:
+    return settings.exercise.title or settings.name
+
+
+def debrief_page(
+    settings: Settings,
+    history: Sequence[Action],
+    results: Mapping[str, Any],
+    runs: Mapping[str, Run],
+    cautions: Sequence[str] = (),
+) -> Page:
+    """`results` is as in debrief.json. The first format has no responses, no timeline and no `runs`."""
+    sections = [Section("Score", [*map(Notice, cautions), *_score(results, history)])]
+    if "timeline" in results:
+        caption = "Minutes of simulated time after the alarm; a dash is never."
+        responses = Table("", _RESPONSES, results["responses"], caption)
+        columns = _TIME, "By", "What happened", "What the MPC did in its own run"
+        sections += [
+            Section("Alarms and responses", [responses if responses.rows else Text("No alarm was raised.")]),
+            Section("Timeline", [Table("", columns, results["timeline"])]),
+        ]
+    else:
+        sections.append(_actions(settings, history))
+    if runs:
+        named = {SIDES[side]: run for side, run in runs.items()}
+        sections += [
+            Section("Side by side", [*totals(named, with_timing=False), *trends(named)]),
+            Section("Notes", noted(runs["attempt"])),
+        ]
+    else:
+        sections.insert(1, _figures("Figures", results["kpis"]))
+    return Page(f"Debrief: {title(settings)}", sections, f"seed {settings.seed}")
+
+
+def record_page(
+    settings: Settings, history: Sequence[Action], kpis: Mapping[str, float], cautions: Sequence[str]
+) -> Page:
+    """For an attempt that has no debrief, and can no longer be given one."""
+    sections = [
+        Section("No score", [Notice(text) for text in cautions]),
+        _figures("Figures as they were recorded", kpis),
+        _actions(settings, history),
+    ]
+    return Page(f"Record: {title(settings)}", sections, f"seed {settings.seed}")
+
+
+def _score(results: Mapping[str, Any], history: Sequence[Action]) -> list[Block]:
+    goals, points = [_verdict(goal) for goal in results["goals"]], _number(results["score"])
+    counts = Counter(action.kind for action in history)
+    figures = [
+        KeyFigure(
+            "Score", "none" if math.isnan(points) else f"{points:.0f}", note="doing nothing 0, the MPC 100"
+        ),
+        KeyFigure(
+            "Goals met", f"{sum(goal.passed for goal in goals)} of {len(goals)}" if goals else "no goals"
+        ),
+        *(
+            KeyFigure(name, _number(results["priced_costs"][side]), note="cost with violations")
+            for side, name in SIDES.items()
+        ),
+        KeyFigure(
+            "Help",
+            f"{counts['advice']} / {counts['hand_over']} / {counts['rewind']}",
+            note="advice / hand-overs / rewinds",
+        ),
+    ]
+    blocks: list[Block] = [] if results["complete"] else [Notice("The exercise was not played to its end.")]
+    return [*blocks, KeyFigures(figures), *([verdict_table(goals, "Goals")] if goals else [])]
+
+
+def _number(value: Any) -> float:
+    return math.nan if value is None else float(value)
+
+
+def _verdict(goal: Mapping[str, Any]) -> Verdict:
+    time = datetime.fromisoformat(goal["time"]) if isinstance(goal["time"], str) else goal["time"]
+    return Verdict(**{**goal, "time": time, "value": _number(goal["value"]), "limit": _number(goal["limit"])})
+
+
+def _figures(heading: str, kpis: Mapping[str, float]) -> Section:
+    rows = [(kpi_heading(name), _number(value)) for name, value in kpis.items()]
+    return Section(heading, [Table("", ["KPI", SIDES["attempt"]], rows, wide=False)] if rows else [])
+
+
+def _actions(settings: Settings, history: Sequence[Action]) -> Section:
+    clock = Clock(settings.time)
+    rows = [
+        (stamp(clock.time(min(max(action.step, 0), clock.steps))), action.author, describe_action(action))
+        for action in in_effect(history)
+        if action.kind != "advance"
+    ]
+    return Section("What was done", [Table("", (_TIME, "By", "Action"), rows)] if rows else [])
