@@ -37,7 +37,7 @@ def difference(net: Any, scenario: Scenario, every: int = 1) -> Difference:
 
     run, net = cosim.run(scenario, "passive"), copy.deepcopy(net)
     values = simbench.get_absolute_values(net, profiles_instead_of_study_cases=True)
-    if not scenario.settings.network.replay_storage:
+    if scenario.network.storages:  # They are the controller's, and rest.
         values["storage", "p_mw"] *= 0
     stamps = net.profiles["load"]["time"].tolist()
     rows = [stamps.index(f"{time:%d.%m.%Y %H:%M}") for time in run.times]

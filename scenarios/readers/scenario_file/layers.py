@@ -10,6 +10,7 @@ from scenarios.bundled import bundled_scenarios
 from scenarios.errors import Finding, InputError, suggest
 from scenarios.readers.limits import MAX_SCENARIO_BYTES
 from scenarios.readers.networks import NETWORK_SUFFIXES, anchor_model
+from scenarios.readers.networks.foreign import refuse_by_text
 from scenarios.readers.paths import anchor, exists, is_folder
 from scenarios.readers.scenario_file.document import Document, fold_key
 from scenarios.readers.scenario_file.syntax import Key, key_lines, parse_toml, split_key
@@ -76,7 +77,12 @@ def _lay_file(document: Document, path: Path, own_network: bool) -> None:
     bundled = bundled_scenarios()
     place = path.stem if path in bundled.values() else str(path)
     text = read_text(path, limit=MAX_SCENARIO_BYTES)
-    values, lines = parse_toml(text, place), key_lines(text)
+    try:
+        values, lines = parse_toml(text, place), key_lines(text)
+    except InputError:
+        if path.suffix.lower() != ".toml":
+            refuse_by_text(text, place)
+        raise
 
     def origin(key: Key) -> str:
         line = next((lines[key[:n]] for n in range(len(key), 0, -1) if key[:n] in lines), None)
