@@ -4,7 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import console, days, optimiser, reconfiguration, studies
+from benchmarks import console, days, optimiser, reconfiguration, series, studies
 
 BENCHMARKS = {
     "day": days.day,
@@ -15,6 +15,9 @@ BENCHMARKS = {
     "mpc": optimiser.mpc,
     "hourly33": optimiser.hourly33,
     "reconfigure": reconfiguration.feeders,
+    "proofs": reconfiguration.proofs,
+    "day-proofs": optimiser.day_proofs,
+    "series": series.wide_table,
     "study": studies.throughput,
     "study-memory": studies.memory,
     "console": console.console,

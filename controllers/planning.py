@@ -52,6 +52,7 @@ def day_problem(setup: Setup, observation: Observation, situation: Situation) ->
         storage=StorageTask(measurement.storage_mwh, end_mwh, storage_in_service(network, measurement)),
         owed_mwh=owed_by(network, measurement),
         upward_share=upward_share(network, observation.day_ahead),
+        tap_position=measurement.tap_position,
     )
     return problem.with_balance(control.balance_weight) if control.balance_in_plan else problem
 
@@ -96,4 +97,5 @@ def as_plan(schedule: Schedule, certificate: Certificate, observation: Observati
         generator_q_mvar=schedule.of(Kind.GENERATOR_Q),
         svc_q_mvar=schedule.of(Kind.SVC_Q),
         certificate=certificate,
+        tap_position=schedule.tap_position,
     )

@@ -30,6 +30,8 @@ class Picture:
     day_ahead: Forecast
     envelope: Envelope
     """The limits within which the model must stay for the network to stay within its own."""
+    demand_mw: Floats
+    """What each load wanted in the step that has just ended."""
 
 
 class Charge:
@@ -80,6 +82,7 @@ class Feedback:
             forecast,
             observation.day_ahead,
             _shifted(self._setup.envelope, self._error(estimate, forecast, observation.measurement, command)),
+            estimate.demand_mw,
         )
 
     def _error(

@@ -6,8 +6,8 @@ from controllers.builtin.course import minute_of
 from controllers.builtin.feedback import Charge, Picture
 from controllers.builtin.outlook import averaged, heaviest, part_of
 from controllers.builtin.revising import Revising
+from controllers.builtin.window import Move
 from controllers.contract import Command, Observation, Setup
-from scenarios.arrays import Bools
 
 
 class Oracle(Revising):
@@ -21,18 +21,22 @@ class Oracle(Revising):
         self._charge = Charge(setup.network)
 
     def _look(self, observation: Observation) -> Picture:
-        measurement, seen = self._charge.update(observation, self._last), observation
-        return Picture(seen.time, measurement, seen.forecast, seen.day_ahead, self.setup.envelope)
+        measurement, forecast = self._charge.update(observation, self._last), observation.forecast
+        known = observation.day_ahead, self.setup.envelope, forecast.load_p_mw[0]
+        return Picture(observation.time, measurement, forecast, *known)
 
     def _decide(self, picture: Picture) -> Command:
-        situation = self._situation(picture.measurement)
+        situation, taps = self._situation(picture.measurement), picture.measurement.tap_position
         into_step = (minute_of(picture.time) - minute_of(picture.day_ahead.start)) % self.setup.step_minutes
-        state = self._state(picture) if not into_step or situation.troubled else situation.present
+        states, taps = situation.present[None], None if taps is None else taps[None]
+        if not into_step or situation.troubled:
+            ahead = self._looking_ahead(picture)
+            states, taps = ahead.states[:1], ahead.taps
         now = self._window(replace(picture, forecast=part_of(picture.forecast, 0, 1)))
-        return self._caught_up(now.dispatched(state[None]), picture).command
+        return self._caught_up(now.dispatched(states, taps), picture).command
 
-    def _state(self, picture: Picture) -> Bools:
-        """The links for this control step. Where its heaviest plant step would shed, that one decides."""
+    def _looking_ahead(self, picture: Picture) -> Move:
+        """The window in control steps. Where their heaviest plant steps would shed, those decide."""
         minutes = self.setup.step_minutes
         periods, peaks = self.setup.horizon_minutes // minutes, heaviest(picture.forecast, minutes)
         usual, peak = (
@@ -40,6 +44,6 @@ class Oracle(Revising):
             for forecast in (averaged(picture.forecast, minutes), peaks)
         )
         move = usual.solved()
-        if peak.dispatched(move.states).sheds and (move := peak.solved()).sheds:
+        if peak.dispatched(move.states, move.taps).sheds and (move := peak.solved()).sheds:
             self._revise(move, peaks)
-        return move.states[0]  # type: ignore[no-any-return]
+        return move

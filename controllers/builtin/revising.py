@@ -1,7 +1,5 @@
 """Two-stage that asks storage and demand response again before it sheds."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from controllers.builtin.course import Course, minute_of, owed_by, storage_in_service
@@ -60,6 +58,7 @@ class Revising(TwoStage):
             owed_mwh=owed_by(network, measurement) - course.owed_mwh(end),
             upward_share=upward_share(network, window.forecast),
             generators_in_service=window.running,
+            tap_position=measurement.tap_position,
         )
         schedule = realise(problem, states)
         stretch = Course(
@@ -72,4 +71,4 @@ class Revising(TwoStage):
         """The first period again, with the powers of the present course."""
         window = move.window
         powers = self._course.following(window.forecast.start, window.forecast, window.measurement, False)
-        return replace(window, powers=powers).dispatched(move.states[:1])
+        return move.again(1, powers=powers)

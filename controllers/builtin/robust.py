@@ -7,7 +7,7 @@ import numpy as np
 from controllers.builtin.caps import best_caps
 from controllers.builtin.feedback import Picture
 from controllers.builtin.margins import departure, guarded
-from controllers.builtin.outlook import continued
+from controllers.builtin.outlook import continued, scaled
 from controllers.builtin.revising import Revising
 from controllers.builtin.window import Move, named
 from controllers.contract import Command
@@ -23,18 +23,31 @@ class Robust(Revising):
     """
 
     def _decide(self, picture: Picture) -> Command:
-        control = self.setup.control
+        control, picture = self.setup.control, self._wary(picture)
         move = replace(self._window(picture), envelope=self._guard(picture, Command(), control.risk)).solved()
         if move.command.switches:
             envelope = self._guard(picture, move.command, control.risk)
-            move = replace(move.window, envelope=envelope).dispatched(move.states)
+            move = move.again(envelope=envelope)
         if move.sheds and self._revise(move, continued(move.window.forecast, picture.day_ahead)):
             move = self._on_course(move)
         move = self._caught_up(move, picture)
         if control.shedding_risk < control.risk or (control.shedding_risk > control.risk and move.sheds):
             envelope = self._guard(picture, move.command, control.shedding_risk)
-            move = replace(move.window, envelope=envelope).dispatched(move.states[:1])
+            move = move.again(1, envelope=envelope)
         return self._capped(move, picture) if move.schedule.of(Kind.CURTAIL)[0].any() else move.command
+
+    def _wary(self, picture: Picture) -> Picture:
+        """One reading does not prove that a forecast is wrong, but is reason enough to guard against it.
+
+        So demand is raised as far as its margin fails to cover what has just been measured.
+        """
+        forecast, correlation = picture.forecast, self.setup.error_correlation.get("load", 1.0)
+        margin_mw = departure(forecast, self.setup.control.risk, True).load_mw.sum() * correlation**0.5
+        expected_mw = forecast.load_p_mw[0].clip(0).sum()
+        beyond_mw = picture.demand_mw.clip(0).sum() - expected_mw - margin_mw
+        if not (beyond_mw > 0 and margin_mw > 0):
+            return picture
+        return replace(picture, forecast=scaled(forecast, 1 + beyond_mw / expected_mw, 1.0))
 
     def _guard(self, picture: Picture, command: Command, heavy_risk: float) -> Envelope:
         forecast, wiring = picture.forecast, Command(command.switches, tap_position=command.tap_position)
@@ -54,7 +67,7 @@ class Robust(Revising):
             loading_percent=10 * envelope.loading_percent,
             exchange_min=np.full_like(envelope.exchange_min, -np.inf),
         )
-        paying = replace(move.window, envelope=lifted).dispatched(move.states[:1]).command.generation_limit_mw
+        paying = move.again(1, envelope=lifted).command.generation_limit_mw
         caps = best_caps(
             self._feedback.sensitivities.at(picture.forecast, picture.measurement, move.command),
             picture.envelope,

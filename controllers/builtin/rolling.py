@@ -9,7 +9,7 @@ from controllers.builtin.course import LAST_MINUTES, Course, minute_of
 from controllers.builtin.feedback import Feedback, Picture
 from controllers.builtin.outlook import part_of
 from controllers.builtin.situation import Situation, Survey
-from controllers.builtin.window import Move, Window, window_switching
+from controllers.builtin.window import Move, Window, plan_periods, window_switching
 from controllers.contract import Command, Controller, Measurement, Observation, Plan, Setup
 from controllers.optimiser.solving import solve_and_certify
 from controllers.planning import as_plan, day_problem
@@ -86,7 +86,8 @@ class MpcOnly(Controller):
         if setup.end is not None:
             minutes = minute_of(setup.end) - minute_of(forecast.start)
             forecast = part_of(forecast, 0, max(math.ceil(minutes / forecast.step_minutes), 1))
-        situation = self._situation(measurement)
+        situation, plan = self._situation(measurement), self.today
+        taps = None if plan is None else plan.tap_position
         bound, budget = self._bound_links(situation), setup.control.switch_budget
         left = budget and budget - measurement.switch_operations_today
         return Window(
@@ -95,9 +96,10 @@ class MpcOnly(Controller):
             measurement,
             forecast,
             picture.envelope,
-            window_switching(situation, self.today, forecast, bound, left),
+            window_switching(situation, plan, forecast, bound, left),
             self._course.following(picture.time, forecast, measurement, catch_up=False),
             balanced=not (bound.all() or situation.outage),
+            final_taps=None if taps is None or plan is None else taps[plan_periods(plan, forecast)[-1]],
         )
 
     def _caught_up(self, move: Move, picture: Picture) -> Move:
@@ -107,7 +109,7 @@ class MpcOnly(Controller):
         extra_mw = sum(abs(new[0] - old[0]).sum() for new, old in zip(powers, window.powers, strict=True))
         if extra_mw < 1e-9:
             return move
-        eager = replace(window, powers=powers).dispatched(move.states[:1])
+        eager = move.again(1, powers=powers)
         end = min(self._course.end, minute_of(self.setup.end) if self.setup.end else math.inf)
         urgent = end - minute_of(picture.time) <= LAST_MINUTES
         held = eager.schedule.feasible or not move.schedule.feasible
@@ -140,15 +142,11 @@ class DayAhead(TwoStage):
 
 
 class Corrective(MpcOnly):
-    """Curtails and sheds as little as holds the limits. It never switches and sets no Q."""
-
-    def __init__(self, setup: Setup) -> None:
-        network = setup.network
-        generators = tuple(replace(unit, min_power_factor=1.0) for unit in network.generators)
-        super().__init__(replace(setup, network=replace(network, generators=generators, svcs=())))
+    """Curtails and sheds as little as holds the limits. It never switches, and orders neither Q nor taps."""
 
     def _window(self, picture: Picture) -> Window:
-        return super()._window(replace(picture, forecast=part_of(picture.forecast, 0, 1)))
+        now = super()._window(replace(picture, forecast=part_of(picture.forecast, 0, 1)))
+        return replace(now, steers_voltage=False)
 
     def _situation(self, measurement: Measurement) -> Situation:
         situation = self._survey.as_it_is(measurement)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -67,6 +67,10 @@ class Window:
     powers: Powers
     balanced: bool
     """Whether the balance term counts."""
+    final_taps: Floats | None
+    """Where the plan has the taps after the window."""
+    steers_voltage: bool = True
+    """Whether Q and taps are ordered."""
 
     @property
     def costs(self) -> Costs:
@@ -91,6 +95,10 @@ class Window:
             storage=self.powers.storage_mw,
             fixed_shift_mw=self.powers.shift_mw,
             generators_in_service=self.running,
+            set_q=self.steers_voltage,
+            tap_position=self.measurement.tap_position,
+            command_taps=self.steers_voltage,
+            final_tap_position=self.final_taps,
         )
         if not self.balanced:
             return problem
@@ -99,8 +107,8 @@ class Window:
     def solved(self) -> "Move":
         return Move(self, solve(self.problem, self.setup.solver, self.situation.catalogue))
 
-    def dispatched(self, states: Bools) -> "Move":
-        """With the links in these states, for as many periods as there are states."""
+    def dispatched(self, states: Bools, taps: Floats | None) -> "Move":
+        """With the links in these states and the commanded taps as given, for that many periods."""
         count = len(states)
         window = replace(
             self,
@@ -108,7 +116,7 @@ class Window:
             switching=Switching(states.astype(np.int8), self.switching.initial),
             powers=Powers(*(values[:count] for values in self.powers)),
         )
-        return Move(window, realise(window.problem, states))
+        return Move(window, realise(window.problem, states, taps=None if taps is None else taps[:count]))
 
 
 @dataclass(frozen=True)
@@ -121,6 +129,14 @@ class Move:
     @property
     def states(self) -> Bools:
         return self.schedule.states
+
+    @property
+    def taps(self) -> Floats:
+        return self.schedule.tap_position
+
+    def again(self, periods: int | None = None, **changes: Any) -> "Move":
+        """The same switches and taps in a window with these changes, for its first `periods` or all."""
+        return replace(self.window, **changes).dispatched(self.states[:periods], self.taps)
 
     @property
     def sheds(self) -> bool:
@@ -147,6 +163,7 @@ class Move:
             generation_limit_mw=named(net.generators, schedule.output_mw[0].clip(0), curtailed > 0),
             generator_q_mvar=named(net.generators, schedule.of(Kind.GENERATOR_Q)[0]),
             svc_q_mvar=named(net.svcs, schedule.of(Kind.SVC_Q)[0]),
+            tap_position=named(net.tap_changers, self.taps[0], schedule.problem.commanded),
         )
 
 

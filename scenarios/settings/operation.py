@@ -70,11 +70,11 @@ class Control(Section):
     """Whether curtailment and shedding may be used to improve the balance index, as in Luo et al."""
     carbon_in_mpc: bool = True
     """Whether the MPC pays for carbon, as the plan does. In Luo et al. it does not."""
-    risk: float = Field(0.05, gt=0, le=0.5)
-    """For `robust`: the forecast quantile on each side that switching, storage, Q and caps on generation
-    guard against, as a probability."""
-    shedding_risk: float = Field(0.25, gt=0, le=0.5)
-    """For `robust`: the same for shedding. At 0.5 it sheds only for the forecast itself."""
+    risk: float = Field(0.02, gt=0, le=0.5)
+    """For `robust`: the probability that a voltage, loading or exchange at its margin passes its limit in a
+    plant step."""
+    shedding_risk: float = Field(0.02, gt=0, le=0.5)
+    """For `robust`: the same where only shedding holds the limit. At 0.5 it sheds for the forecast alone."""
 
 
 class Solver(Section):

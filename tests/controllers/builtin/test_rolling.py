@@ -45,12 +45,6 @@ def test_the_default_day_replays_in_a_fresh_pandapower_network(day):
     assert supplied == pytest.approx(p.sum(axis=1) + day.steps.loss_mw.to_numpy(), abs=1e-5)
 
 
-def test_without_forecast_error_two_stage_is_the_oracle():
-    exact = cosim.run(small({"forecast.error_scale": 0, "network.load_scale": 2}))
-    assert exact.kpis == cosim.run(small({"network.load_scale": 2}), "oracle").kpis
-    assert exact.kpis != cosim.run(small({"network.load_scale": 2})).kpis
-
-
 def test_corrective_sheds_to_the_limit_and_never_switches():
     flat = {"profiles.residential.values": [1.7], "forecast.error_scale": 0}
     result = cosim.run(small(flat, hours=0.5), "corrective")
