@@ -109,8 +109,9 @@ class Estimator:
 
     def _is_new(self, moment: Moment, memory: Memory, observation: Observation) -> bool:
         """A forecast errs alike throughout its period, so only one reading of each is evidence."""
-        on_time = observation.time == observation.forecast.start
-        return on_time and moment.minute >= memory.minute + observation.forecast.step_minutes
+        minutes = observation.forecast.step_minutes
+        between = (observation.time.timestamp() - observation.forecast.start.timestamp()) % (60 * minutes)
+        return not between and moment.minute >= memory.minute + minutes
 
     def _model(self, moment: Moment) -> Model:
         call, outlook = moment.ending, moment.outlook
