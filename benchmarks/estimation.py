@@ -20,7 +20,13 @@ from scenarios.scenario import Scenario, load_scenario
 
 SCADA = {"telemetry.metering": "scada", "telemetry.noise_percent": 1}
 SEEDS = range(7000, 7003)
-WRONG = (("vm_pu", 1.1), ("vm_pu", 0.0), ("branch_p_mw", -1.0), ("loading_percent", 2.0), ("source_q_mvar", 0.5))
+WRONG = (
+    ("vm_pu", 1.1),
+    ("vm_pu", 0.0),
+    ("branch_p_mw", -1.0),
+    ("loading_percent", 2.0),
+    ("source_q_mvar", 0.5),
+)
 """One reading of the field is multiplied by this all day: the lowest voltage, or else the largest value."""
 
 
@@ -33,13 +39,17 @@ class Step(NamedTuple):
 def accuracy(_: Path) -> Iterator[Figure]:
     for name in ("urban148", "oberrhein"):
         days = [_day(load_scenario(name, SCADA | {"seed": seed})) for seed in SEEDS]
-        yield Figure(f"{name}, scada, 1 % noise: worst voltage error, pu", max(_worst(*day) for day in days), 0.005)
+        yield Figure(
+            f"{name}, scada, 1 % noise: worst voltage error, pu", max(_worst(*day) for day in days), 0.005
+        )
         setup, steps = days[0]
         worst = max(_worst(setup, _with_wrong_meter(steps, *wrong)) for wrong in WRONG)
         yield Figure("  with one grossly wrong meter", worst, 0.005)
         setup, steps = _day(load_scenario(name, SCADA | {"seed": SEEDS[0], "mismatch.impedance_scale": 0.85}))
         yield Figure("  with impedances told 15 % low", _worst(setup, steps))
-        yield Figure("  impedance factor found; the true one is 1.176", _estimates(setup, steps)[-1].impedance_factor)
+        yield Figure(
+            "  impedance factor found; the true one is 1.176", _estimates(setup, steps)[-1].impedance_factor
+        )
 
 
 def speed(_: Path) -> Iterator[Figure]:
@@ -51,7 +61,9 @@ def speed(_: Path) -> Iterator[Figure]:
             began = time.process_time()
             estimator.update(step.observation, step.command)
             seconds.append(time.process_time() - began)
-        yield Figure(f"An estimate with {label}, over a plain runpp", statistics.median(seconds) / runpp, most)
+        yield Figure(
+            f"An estimate with {label}, over a plain runpp", statistics.median(seconds) / runpp, most
+        )
 
 
 def _day(scenario: Scenario) -> tuple[Setup, list[Step]]:

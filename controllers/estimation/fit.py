@@ -13,7 +13,7 @@ from controllers.estimation.model import Model, Point
 from controllers.estimation.prior import Prior
 from controllers.estimation.readings import Readings
 from controllers.estimation.suspects import Inquiry
-from scenarios.arrays import Floats, Ints
+from scenarios.arrays import Bools, Floats, Ints
 
 _ROUNDS = 10
 _SAMPLES = 12
@@ -56,7 +56,8 @@ def fit(model: Model, prior: Prior, readings: Readings, start: Floats, impedance
         inquiry, errors = _inquire(model, prior, readings, point, errors)
         if inquiry is None:
             continue
-        departures, learnt = _departures(inquiry, prior, impedance)
+        voltages = readings.position < model.quantities["vm_pu"].stop
+        departures, learnt = _departures(inquiry, prior, voltages, impedance)
         x, residual = prior.mean + departures[: len(start)], departures[len(start) :]
         point = _towards(model, x, point.x)
         if point is None or point.x is not x:
@@ -118,8 +119,10 @@ def _inquire(
         return None, errors._replace(noise=readings.least_noise(errors.noise) * factor)
     if ended:
         return inquiry, errors
-    families = [model.devices.fleet.unknowns[family] for family in _FAMILIES]
-    spread = np.minimum(errors.spread * inquiry.excess_spread(families), _WIDEST)
+    factor = inquiry.excess_spread([model.devices.fleet.unknowns[family] for family in _FAMILIES])
+    spread = np.maximum(np.minimum(errors.spread * factor, _WIDEST), errors.spread)
+    if (spread == errors.spread).all():
+        spread = spread * inquiry.strays()
     if (spread > errors.spread).any():
         return None, errors._replace(spread=spread)
     return _pursued(inquiry, _MANY)[0], errors
@@ -128,20 +131,31 @@ def _inquire(
 def _pursued(inquiry: Inquiry, rounds: int) -> tuple[Inquiry, bool]:
     """With further suspects, and whether those are all."""
     for _ in range(rounds):
+        if len(inquiry.suspects) > _MANY:
+            break
         if (further := inquiry.with_next_suspect()) is None:
             return inquiry, True
         inquiry = further
     return inquiry, False
 
 
-def _departures(inquiry: Inquiry, prior: Prior, impedance: Impedance) -> tuple[Floats, Impedance]:
-    """Of each cause, with the lines' common factor at what all readings so far make of it."""
+def _departures(
+    inquiry: Inquiry, prior: Prior, voltages: Bools, impedance: Impedance
+) -> tuple[Floats, Impedance]:
+    """Of each cause, with the lines' common factor at what all readings so far make of it.
+
+    Only the readings marked as `voltages` testify to that factor. The lines' losses would too, but errors of
+    the forecasts that are shared in ways which the prior does not know would pass for them.
+    """
     column, before = prior.shared.shape[1] - 1, impedance.belief
     direction, bare = inquiry.posterior.shared[:, column], inquiry.posterior.bare_pull_of_shared(column)
     rest = inquiry.posterior.without(column)
-    slope = float(direction @ rest.pull(inquiry.bare_pull))
-    precision = max(float(direction @ rest.pull(bare)), 0.0) / before.deviation**2
-    learnt = impedance.after(Evidence(precision * before.mean + slope / before.deviation, precision))
+    pull = rest.pull(bare)
+    trace = np.append(np.zeros(len(prior.mean)), voltages) * rest.system.deviation**2 * pull
+    signal, noise = float(trace @ pull), float(trace @ rest.pull(rest.bare_pull(trace[:, None])[:, 0]))
+    gain = signal / noise / before.deviation if signal > 0 and noise > 0 else 0.0
+    slope, precision = gain * float(trace @ rest.pull(inquiry.bare_pull)), gain * signal / before.deviation
+    learnt = impedance.after(Evidence(precision * before.mean + slope, precision))
     moved = (learnt.belief.mean - before.mean) / before.deviation
     return rest.departures(inquiry.bare_pull - moved * bare) + moved * direction, learnt
 

@@ -85,6 +85,17 @@ class Inquiry:
         ratio = np.median(pull[checked] ** 2 / variance[checked]) / _MEDIAN_OF_SQUARE
         return float(np.sqrt(ratio)) if ratio > 1.3 + 10 / np.sqrt(checked.sum()) else 1.0
 
+    def strays(self) -> Floats:
+        """A factor on each unknown's own deviation: above 1 for all that seem far off, if those are many."""
+        system, (pull, variance) = self.posterior.system, self._statistics()
+        causes = np.arange(system.unknowns)
+        far = causes[self._score(causes, pull[causes], variance[causes]) > _WORTH_A_SOLVE]
+        factor = np.ones(system.unknowns)
+        # Where bad meters came first, more of those may be what makes the unknowns seem off.
+        if len(far) > _SHORTLIST and np.mean(np.array(self.suspects) < system.unknowns) > 0.5:
+            factor[far] = np.hypot(1, pull[far] / variance[far] / (system.deviation[far] + 1e-12))
+        return factor
+
     def excess_spread(self, families: list[slice]) -> Floats:
         """A factor on each unknown's own deviation: above 1 in the family that most clearly needs it."""
         deviation = self.posterior.system.deviation
