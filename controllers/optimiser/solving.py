@@ -51,6 +51,8 @@ def _bounded(
     if proof.finished:
         return found
     every = catalogue.every_state(fixed) or (catalogue.every_state(fixed, thorough=True) if asked else None)
+    if every and problem.regulation and problem.regulation.banks and Table(problem, every).size > _BRIEF_WORK:
+        every = None  # With taps, a cell has no close bound short of a cone solve.
     if every is None and not asked:
         proof.raise_bound(meshed_bound(problem, deadline.left))
     elif every is None or (problem.balance and problem.balance.buys_curtailment):

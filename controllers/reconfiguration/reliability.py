@@ -67,9 +67,7 @@ class Reliability:
         cells = Cells(problem, forest, np.zeros(len(tie), dtype=np.intp))
 
         def holds(share: Floats) -> Bools:
-            return np.asarray(
-                Outcome(cells, np.zeros(0), np.where(behind, share[forest.tree], 1)).excess == 0
-            )
+            return np.asarray(Outcome(cells, served=np.where(behind, share[forest.tree], 1)).excess == 0)
 
         share = 1.0 * holds(np.ones(len(tie)))
         for halving in range(1, 1 + _HALVINGS * (not share.all())):

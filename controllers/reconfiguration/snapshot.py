@@ -9,7 +9,6 @@ import numpy as np
 
 from controllers.contract import Forecast
 from controllers.grid.circuit import Circuit
-from controllers.grid.powerflow import snapshot_demand
 from controllers.optimiser.cells import Cells, Outcome
 from controllers.optimiser.problem import Problem, build_problem
 from controllers.optimiser.search.states import Candidates
@@ -28,7 +27,12 @@ NO_LIMITS = Limits(vm_min_pu=0.5, vm_max_pu=1.5).model_copy(
 _BATCH = 60_000
 """Nodes of all the states that are swept together."""
 _KW = Costs(
-    loss_per_mwh=1000, shedding_per_mwh=0, curtailment_per_mwh=0, carbon_per_tonne=0, switch_operation=0
+    loss_per_mwh=1000,
+    shedding_per_mwh=0,
+    curtailment_per_mwh=0,
+    carbon_per_tonne=0,
+    switch_operation=0,
+    tap_operation=0,
 )
 
 
@@ -51,7 +55,7 @@ class Snapshot:
 
     def __init__(self, network: Network, limits: Limits | None) -> None:
         self.network, self.limits = network, limits
-        model = replace(network if limits else _without_limits(network), svcs=())
+        model = _without_levers(network if limits else _without_limits(network))
         self.circuit = Circuit(Topology(model), limits or NO_LIMITS)
         self.normal: Bools = self.circuit.link_state(self.circuit.topology.normal)
         self.problem = _problem(self.circuit, self.normal)
@@ -73,7 +77,7 @@ class Snapshot:
         """Batches of the states, each with the power flow of its areas."""
         for batch in self.batches(states):
             cells = Cells(self.problem, batch.areas, np.zeros(len(batch.areas.head), dtype=np.intp))
-            yield batch, Outcome(cells, np.zeros(0))
+            yield batch, Outcome(cells)
 
     def switch_state(self, state: Bools) -> Bools:
         return self.circuit.switch_state(state, self.circuit.topology.normal)
@@ -101,10 +105,29 @@ def _without_limits(network: Network) -> Network:
     )
 
 
+def _without_levers(network: Network) -> Network:
+    """Its regulators all move at once, as in `power_flow`."""
+    return replace(
+        network,
+        loads=tuple(replace(load, sheddable_share=0, shiftable_share=0) for load in network.loads),
+        generators=tuple(replace(unit, curtailable=False) for unit in network.generators),
+        svcs=(),
+        tap_changers=tuple(replace(unit, delay_seconds=0) for unit in network.tap_changers),
+    )
+
+
 def _problem(circuit: Circuit, normal: Bools) -> Problem:
-    """One hour in which nothing can move but the switches."""
+    """One hour in which nothing can be decided but the switches. Regulators do as they would."""
     net = circuit.network
-    loads, units = np.zeros((1, len(net.loads))), np.zeros((1, len(net.generators)))
-    nothing = Forecast(datetime.fromtimestamp(0, UTC), 60, loads, loads, units)
+    load_p, load_q, output, storage = (
+        np.array([[getattr(device, name) for device in devices]], dtype=float)
+        for devices, name in (
+            (net.loads, "p_mw"),
+            (net.loads, "q_mvar"),
+            (net.generators, "p_mw"),
+            (net.storages, "p_mw"),
+        )
+    )
+    listed = Forecast(datetime.fromtimestamp(0, UTC), 60, load_p, load_q, output)
     switching = Switching(np.full((1, circuit.link_count), FREE, dtype=np.int8), normal)
-    return replace(build_problem(circuit, _KW, nothing, switching), demand=snapshot_demand(circuit)[None])
+    return build_problem(circuit, _KW, listed, switching, storage=storage, set_q=False, command_taps=False)

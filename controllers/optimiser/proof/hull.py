@@ -6,7 +6,7 @@ A copy is a cell of `NetworkModel`, so it has whatever that model has. It meets 
 
 import copy
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -18,47 +18,9 @@ from controllers.optimiser.cone.layout import Layout
 from controllers.optimiser.cone.network_model import NetworkModel
 from controllers.optimiser.cone.program import Linear
 from controllers.optimiser.problem import Problem
-from controllers.optimiser.proof.chains import NONE, SOURCE, Chains
-from controllers.optimiser.proof.ranges import least_demand, voltage_ceiling
+from controllers.optimiser.proof.chains import NONE, SOURCE
+from controllers.optimiser.proof.scope import Region, Scope
 from scenarios.arrays import Bools, Complexes, Floats, Ints
-
-
-@dataclass(frozen=True)
-class Region:
-    """Some of the radial states of one period."""
-
-    period: int
-    chains: Chains
-    allowed: Bools
-    """For each option."""
-    v_max: Floats
-    """For each node, as is `least_demand`."""
-    least_demand: Complexes
-
-    @property
-    def size(self) -> int:
-        return int(self.chains.sizes[self.allowed].sum())
-
-    def without(self, options: Bools) -> "Region | None":
-        """None if that leaves no radial state."""
-        allowed = self.chains.narrowed(self.allowed & ~options)
-        return None if allowed is None else replace(self, allowed=allowed)
-
-
-def regions_of(problem: Problem) -> tuple[Region, ...]:
-    """All radial states, period by period."""
-    v_max, regions = voltage_ceiling(problem), list[Region]()
-    least = least_demand(problem, v_max)
-    for period, fixed in enumerate(problem.switching.fixed):
-        if regions and np.array_equal(fixed, regions[-1].chains.fixed):
-            chains, allowed = regions[-1].chains, regions[-1].allowed
-        else:
-            chains = Chains.of(problem.circuit, fixed, problem.live[period])
-            narrowed = chains.narrowed(np.ones(len(chains.options), dtype=bool))
-            assert narrowed is not None, "the links that are held closed form a loop"
-            allowed = narrowed
-        regions.append(Region(period, chains, allowed, v_max[period], least[period] * problem.live[period]))
-    return tuple(regions)
 
 
 class Copies(NamedTuple):
@@ -85,9 +47,8 @@ class Copies(NamedTuple):
 class Hull(NetworkModel):
     """Without `prices`, the levers have their own, and the caller ties the periods."""
 
-    def __init__(
-        self, problem: Problem, regions: Sequence[Region], upper: Floats, prices: Prices | None = None
-    ) -> None:
+    def __init__(self, scope: Scope, prices: Prices | None = None) -> None:
+        problem, regions = scope.problem, scope.regions
         self.regions, self.copies, nodes = regions, Copies.of(regions), problem.circuit.node_count
         layout = _layout(problem, regions, self.copies)
         self.node = layout.node % nodes
@@ -97,12 +58,14 @@ class Hull(NetworkModel):
         self.fed = own[np.searchsorted(layout.node_cell[own], np.flatnonzero(self.copies.feeds))]
         self.passed: list[Linear] = []
         """What enters the copies at `ports` and `fed`: P, Q, and the lossless flow of the balance term."""
-        super().__init__(_with_ports(problem), layout)
+        super().__init__(_with_ports(scope), layout)
+        self.head_period = layout.cell_period[layout.edge_cell[layout.heads]]
 
-        operate(self, prices or Prices.of(problem), upper)
-        if problem.balance and self.problem.balance:
+        side = scope.side[self.head_period, self.head]
+        self.payment = operate(self, prices or Prices.of(problem), scope.upper, side=side)
+        if self.problem.balance:
             transformer_balance(self, self.problem.balance)
-        self.onward_limits(problem)
+        self.onward_limits()
         self.weight = self.program.variables(np.arange(len(self.copies.option)))
         self.program.weigh_cells(self.weight)
         self.one_option_each()
@@ -140,7 +103,7 @@ class Hull(NetworkModel):
         """The regions' ranges. A wide one lets the copies that carry most take the highest voltage."""
         self.program.between(self.v, *self.v_range)
 
-    def onward_limits(self, problem: Problem) -> None:
+    def onward_limits(self) -> None:
         """What passes on from a fed junction is at least all the network's generation, taken negative."""
         cell = self.layout.node_cell[self.fed]
         period, at = self.layout.cell_period[cell], len(self.ports) + np.arange(len(cell))
@@ -152,7 +115,7 @@ class Hull(NetworkModel):
             given = part(least).clip(max=0).sum(axis=1)[self.region[self.fed]]
             low = given if part(self.circuit.z).min() >= 0 else -ceiling
             self.program.between(-passed[at], low, np.where(lossless, ceiling, np.inf))
-        if balance := problem.balance:
+        if balance := self.problem.balance:
             movable = ceiling * balance.buys_curtailment
             low, high = (balance.demand_mw.clip(*side).sum(axis=1)[period] for side in ((None, 0), (0, None)))
             self.program.between(-self.passed[2][at], low - movable, high + movable)
@@ -196,27 +159,35 @@ class Hull(NetworkModel):
             spread[number][region.allowed] = values[self.copies.region == number]
         return spread
 
+    @cached_property
+    def first_edge(self) -> Ints:
+        """For each copy: that of its chain."""
+        edges = [chain.edges[0] for region in self.regions for chain in region.chains.chains]
+        return np.array(edges)[self.copies.chain]
+
     def first_flows(self, x: Floats) -> Complexes:
-        """For each copy: its weight times the power in the first edge of its chain."""
-        first = np.array([chain.edges[0] for region in self.regions for chain in region.chains.chains])
+        """For each copy: its weight times the power in its first edge."""
         cell = self.layout.edge_cell
-        at = np.flatnonzero(self.layout.edge == first[self.copies.chain[cell]])
+        at = np.flatnonzero(self.layout.edge == self.first_edge[cell])
         flows = np.zeros(len(self.copies.option), dtype=complex)
         flows[cell[at]] = (self.p.value(x) + 1j * self.q.value(x))[at]
         return flows
 
 
-def _with_ports(problem: Problem) -> Problem:
+def _with_ports(scope: Scope) -> Problem:
     """The problem in which node n + `node_count` has the voltage limits of node n, and nothing on it."""
 
     def padded(values: Floats | Complexes) -> np.ndarray:
         return np.concatenate([values, np.zeros_like(values)], axis=-1)
 
-    circuit = copy.copy(problem.circuit)
+    problem, circuit = scope.problem, copy.copy(scope.problem.circuit)
     circuit.y, circuit.g_device = padded(circuit.y), padded(circuit.g_device)
     circuit.v_min, circuit.v_max = np.tile(circuit.v_min, 2), np.tile(circuit.v_max, 2)
     balance = problem.balance and replace(problem.balance, demand_mw=padded(problem.balance.demand_mw))
-    return replace(problem, circuit=circuit, demand=padded(problem.demand), balance=balance)
+    regulation = problem.regulation and problem.regulation.within(scope.lowest, scope.highest)
+    return replace(
+        problem, circuit=circuit, demand=padded(problem.demand), balance=balance, regulation=regulation
+    )
 
 
 def _layout(problem: Problem, regions: Sequence[Region], copies: Copies) -> Layout:

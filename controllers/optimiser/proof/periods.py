@@ -9,8 +9,10 @@ from controllers.optimiser.cone.interior_point import solve_continuous
 from controllers.optimiser.cone.program import Program
 from controllers.optimiser.problem import Problem
 from controllers.optimiser.proof.branching import Proof
-from controllers.optimiser.proof.hull import Hull, Region
+from controllers.optimiser.proof.hull import Hull
 from controllers.optimiser.proof.hull_tree import HullTree
+from controllers.optimiser.proof.scope import Scope
+from controllers.optimiser.proof.splitting import side_splits, tap_splits
 from controllers.optimiser.schedule import Schedule
 from controllers.optimiser.search.proposals import pool_of
 from controllers.optimiser.switching import FREE
@@ -48,28 +50,38 @@ class DayPrices:
 class Period:
     """The least cost of one period at the day's prices, as the goal of a tree."""
 
-    def __init__(self, proof: Proof, region: Region, prices: DayPrices) -> None:
-        self.problem, self.effort, self.region, self.prices = proof.problem, proof.effort, region, prices
+    def __init__(self, proof: Proof, scope: Scope, prices: DayPrices) -> None:
+        self.effort, self.scope, self.prices, (self.region,) = proof.effort, scope, prices, scope.regions
         self.costs: dict[bytes, float] = {}
-        """Of the states that have been tried."""
-        self.attempt(proof.best.states[[region.period]], self.problem.levers.upper)
+        """Of the states that have been tried: as the relaxation has them."""
+        self.attempt(proof.best.states[[self.region.period]], scope)
 
     @property
     def cutoff(self) -> float:
         return min(self.costs.values())
 
-    def hull(self, regions: tuple[Region, ...], upper: Floats) -> Hull:
-        hull = Hull(self.problem, regions, upper, self.prices.levers)
+    def hull(self, scope: Scope) -> Hull:
+        hull = Hull(scope, self.prices.levers)
         hull.program.minimise(-self.prices.closed.ravel() * hull.opened())
         hull.program.constant += self.prices.closed[self.region.period].sum()
         return hull
 
-    def attempt(self, states: Bools, upper: Floats) -> list[Floats]:
+    def attempt(self, states: Bools, scope: Scope) -> list[Floats]:
         if states.tobytes() not in self.costs:
-            only = replace(self.region, allowed=self.region.chains.options_of(states[0]))
-            self.costs[states.tobytes()] = solve_continuous(self.hull((only,), upper).program).objective
-            self.effort.spend(only.size)
+            only = self.scope.only(replace(self.region, allowed=self.region.chains.options_of(states[0])))
+            self.costs[states.tobytes()] = self._dive(only)
         return []
+
+    def _dive(self, scope: Scope) -> float:
+        """The cost of one state, with its taps and the tariff's sides each settled by the cheaper half."""
+        scopes = [scope]
+        while True:
+            solved = [(each, hull := self.hull(each), solve_continuous(hull.program)) for each in scopes]
+            self.effort.spend(len(scopes) * scope.size)
+            scope, hull, result = min(solved, key=lambda each: each[2].objective)
+            if result.x is None or not (splits := side_splits(hull, result.x) or tap_splits(hull, result.x)):
+                return result.objective
+            scopes = splits[0].halves(scope)
 
     def leaders(self) -> list[Bools]:
         return [
@@ -77,14 +89,14 @@ class Period:
         ]
 
 
-def prove_by_periods(proof: Proof, regions: tuple[Region, ...], prices: DayPrices) -> None:
+def prove_by_periods(proof: Proof, scope: Scope, prices: DayPrices) -> None:
     """Branch in the period with the widest gap, for as long as these prices can prove much more."""
     constant, periods, trees = prices.constant(proof.problem), list[Period](), list[HullTree]()
-    for region in regions:
+    for region in scope.regions:
         if proof.effort.deadline.left <= 0:
             return
-        periods.append(Period(proof, region, prices))
-        trees.append(HullTree(periods[-1], (region,), proof.problem.levers.upper, proof.effort))
+        periods.append(Period(proof, scope.only(region), prices))
+        trees.append(HullTree(periods[-1], scope.only(region), proof.effort))
         proof.raise_bound(-np.inf)
     sequenced = np.inf
     while True:

@@ -9,6 +9,10 @@ from controllers.optimiser.problem import Problem
 from scenarios.arrays import Complexes, Floats
 
 
+def _tapped_edges(problem: Problem) -> list[int]:
+    return [bank.edge for bank in problem.regulation.banks] if problem.regulation else []
+
+
 def least_demand(problem: Problem, v_max: Floats) -> Complexes:
     """Period x node: the least P and the least Q that each node can take, whatever links are closed."""
     circuit, levers = problem.circuit, problem.levers
@@ -16,6 +20,11 @@ def least_demand(problem: Problem, v_max: Floats) -> Complexes:
     for part in (np.real, np.imag):
         own, along, y = part(least), part(levers.direction), part(circuit.y.conj()).copy()
         np.add.at(own.T, levers.node, np.minimum(along * levers.lower, along * levers.upper).T)
+        for edge in _tapped_edges(problem):  # Their listed shunts are not what they take at another position.
+            for node, shunt in zip(
+                circuit.ends[edge], (circuit.y_from * circuit.gain, circuit.y_to), strict=True
+            ):
+                y[node] -= (node >= 0) * max(part(shunt[edge].conj()), 0)
         np.add.at(y, circuit.ends[: circuit.link_count], part(circuit.link_y.conj()).clip(max=0))
         own += np.minimum(y * circuit.v_min, y * v_max)
     return least
@@ -29,7 +38,7 @@ def voltage_ceiling(problem: Problem) -> Floats:
     """
     circuit = problem.circuit
     v_max = np.tile(circuit.v_max, (problem.periods, 1))
-    if (circuit.z.real < 0).any() or (circuit.z.imag < 0).any():
+    if _tapped_edges(problem) or (circuit.z.real < 0).any() or (circuit.z.imag < 0).any():
         return v_max
     gain = np.delete(circuit.gain, circuit.heads)
     ratio = np.maximum(gain, 1 / gain).prod()

@@ -13,8 +13,9 @@ from scipy.optimize import linear_sum_assignment
 from controllers.optimiser.cone.program import Result
 from controllers.optimiser.decomposition import Deadline
 from controllers.optimiser.proof.chains import NONE, SOURCE
-from controllers.optimiser.proof.hull import Hull, Region
+from controllers.optimiser.proof.hull import Hull
 from controllers.optimiser.proof.reduced_costs import reduced_costs
+from controllers.optimiser.proof.scope import Region
 from scenarios.arrays import Floats, Ints
 
 _UNUSED = 1e-6

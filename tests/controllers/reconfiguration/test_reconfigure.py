@@ -5,6 +5,7 @@ import numpy as np
 import pandapower as pp
 import pytest
 
+from controllers.grid.powerflow import power_flow
 from controllers.optimiser.search.states import all_states
 from controllers.reconfiguration import least_loss
 from controllers.reconfiguration.encoding import Encoding
@@ -13,12 +14,13 @@ from controllers.reconfiguration.objectives import Coordination, Judge, pareto_f
 from controllers.reconfiguration.reliability import Reliability
 from controllers.reconfiguration.snapshot import Snapshot
 from controllers.reconfiguration.solving import reconfigure
+from cosim.cli import proving
 from scenarios.network.to_pandapower import to_pandapower
 from scenarios.readers.networks import read_network
 from scenarios.scenario import load_scenario
 from scenarios.settings.operation import Limits
+from tests.controllers.optimiser.proof.cases import awkward_network, radial_states
 from tests.networks import random_network, two_feeders
-from tests.problems import radial_states
 
 
 def loss_in_pandapower_kw(network, opened):
@@ -35,7 +37,7 @@ def loss_in_pandapower_kw(network, opened):
 def test_benchmark_feeders_reach_their_best_known_loss(name, reference_data, cli):
     folder = reference_data / "feeders"
     expected = json.loads((folder / "expected.json").read_text())[name]
-    found = cli("reconfigure", folder / name, "--ignore-limits", "--json").json
+    found = cli("reconfigure", folder / name, "--ignore-limits", "--gap", 0.2, "--json").json
     assert found["base_loss_kw"] == pytest.approx(expected["base_loss_kw"], abs=2e-3)
     assert found["lower_bound_kw"] <= found["loss_kw"] <= expected["best_loss_kw"] * 1.0001
     assert loss_in_pandapower_kw(read_network(folder / name), found["open"]) == pytest.approx(
@@ -55,6 +57,49 @@ def test_listing_and_annealing_both_meet_brute_force(seed, listed, monkeypatch):
     if result.status != "infeasible":
         assert result.loss_kw == pytest.approx(scores.rank.min())
         assert result.status == "optimal"
+
+
+@pytest.mark.parametrize("listed", [True, False])
+@pytest.mark.parametrize("regulation", ["local", "holding", "commanded"])
+def test_regulators_settle_in_each_state_as_in_a_power_flow(regulation, listed, monkeypatch):
+    monkeypatch.setattr(least_loss, "_LISTED", np.inf if listed else 0)
+    network = awkward_network(4, regulation=regulation)
+    snapshot = Snapshot(network, None)
+    flows = [power_flow(network, snapshot.switch_state(s)) for s in radial_states(snapshot.circuit)]
+    result, _ = reconfigure(snapshot)
+    assert result.loss_kw == pytest.approx(1000 * min(flow.loss_mw for flow in flows))
+    assert result.lower_bound_kw > 0.8 * result.loss_kw
+
+
+@pytest.mark.parametrize("limit", ["bus", "line", "switch"])
+def test_a_files_own_limit_is_held_unless_limits_are_ignored(limit):
+    network = two_feeders()
+    free = reconfigure(Snapshot(network, None))[0]
+    assert "spare" not in free.open
+    kind, name, own = {
+        "bus": ("buses", "b2", {"vm_min_pu": 1.05}),
+        "line": ("lines", "a0-a2", {"max_loading_percent": 1}),
+        "switch": ("switches", "spare", {"max_i_a": 3}),
+    }[limit]
+    elements = tuple(replace(e, **own) if e.name == name else e for e in getattr(network, kind))
+    held, ignored = (
+        reconfigure(Snapshot(replace(network, **{kind: elements}), x))[0] for x in (Limits(), None)
+    )
+    assert held.status == "infeasible" if limit == "bus" else "spare" in held.open
+    assert (ignored.status, ignored.open) == ("optimal", free.open)
+
+
+def test_the_command_proves_a_gap_shows_its_progress_and_owns_up_to_a_time_limit(cli, monkeypatch):
+    monkeypatch.setattr(least_loss, "_LISTED", 0)
+    monkeypatch.setattr(proving, "_SECONDS_APART", 0)
+    proved = cli("reconfigure", "ieee33", "--gap", 0.02, "--json")
+    assert proved.json["status"] == "gap_met"
+    assert 0.98 * 139.551 <= proved.json["lower_bound_kw"] < 139.551
+    assert "best 139.551 kW, bound 13" in proved.err
+    hurried = cli("reconfigure", "ieee33", "--ignore-limits", "--time-limit", 1e-6, "--json").json
+    assert (hurried["status"], hurried["lower_bound_kw"]) == ("time_limit", 0)
+    for flags in (("--gap", 1), ("--gap", "nan"), ("--time-limit", 0), ("--gap", 0.1, "--method", "ga")):
+        assert flags[0] in cli("reconfigure", "ieee33", *flags, code=2).err
 
 
 def test_a_binding_limit_costs_loss_and_an_impossible_one_is_named():

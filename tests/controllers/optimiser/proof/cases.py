@@ -10,13 +10,13 @@ from controllers.optimiser.decomposition import Deadline
 from controllers.optimiser.proof.branching import Proof
 from controllers.optimiser.proof.effort import Effort
 from controllers.planning import intact_problem
-from scenarios.network.model import Bus, Line, Load, Source, Switch
+from scenarios.network.model import Bus, Line, Load, Source, Switch, TapChanger
 from scenarios.settings.operation import Control, Costs, Limits
 from tests.networks import random_network
 from tests.problems import observe, with_random_prices
 
 
-def awkward_network(seed, buses=8, ties=2, **options):
+def awkward_network(seed, buses=8, ties=2, regulation=None, **options):
     """Seeds differ in transformers, a second source, a parallel switch and charging."""
     network = random_network(seed, buses, ties, seed % 3, detailed=seed % 2, switched=0.8, **options)
     lines, switches = list(network.lines), list(network.switches)
@@ -36,12 +36,25 @@ def awkward_network(seed, buses=8, ties=2, **options):
             sources=(*network.sources, Source("second", "other", 1.03, p_max_mw=2.0)),
             loads=(*network.loads, Load("between", "between", 0.3, 0.1)),
         )
-    return replace(network, lines=tuple(lines), switches=tuple(switches))
+    return _regulated(replace(network, lines=tuple(lines), switches=tuple(switches)), regulation)
 
 
-def awkward_day(seed, periods=1, priced=False, **options):
+def _regulated(network, regulation):
+    if regulation == "commanded":
+        return replace(network, tap_changers=(TapChanger("T0", 2.0, -1, 1, commanded=True),))
+    if regulation == "local":
+        return replace(network, tap_changers=(TapChanger("T0", 1.25, -4, 4, vm_min_pu=0.99, vm_max_pu=1.01),))
+    if regulation == "holding":
+        first, *others = network.generators
+        return replace(
+            network, generators=(replace(first, vm_pu=1.0, q_min_mvar=-0.4, q_max_mvar=0.4), *others)
+        )
+    return network
+
+
+def awkward_day(seed, periods=1, priced=False, regulation=None, **options):
     """Heavy load or strong sun within a narrow band, so that shedding and overvoltage both occur."""
-    rng, network = np.random.default_rng([seed, 2]), awkward_network(seed, **options)
+    rng, network = np.random.default_rng([seed, 2]), awkward_network(seed, regulation=regulation, **options)
     sunny = rng.random(periods) < 0.4
     load = np.where(sunny, 0.2, 1.3)[:, None] * rng.uniform(0.5, 1.5, (periods, len(network.loads)))
     control = Control(switch_budget=[None, 4][seed % 5 == 1], balance_weight=100 * (seed % 2))

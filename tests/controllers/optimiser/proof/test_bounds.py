@@ -11,9 +11,9 @@ from controllers.optimiser.proof import tightening
 from controllers.optimiser.proof.branching import Frontier
 from controllers.optimiser.proof.by_hull import meshed_bound, prove_by_hull
 from controllers.optimiser.proof.effort import lowered, relative_gap, watching
-from controllers.optimiser.proof.hull import regions_of
 from controllers.optimiser.proof.lagrangian import prove_by_prices
 from controllers.optimiser.proof.periods import DayPrices, prove_by_periods
+from controllers.optimiser.proof.scope import Scope
 from controllers.optimiser.schedule import realise
 from controllers.optimiser.search.catalogue import Catalogue
 from controllers.optimiser.search.table import Table
@@ -24,22 +24,32 @@ class Case(NamedTuple):
     seed: int
     periods: int = 1
     priced: bool = False
+    regulation: str | None = None
 
 
 SNAPSHOTS = [Case(seed) for seed in range(10)]
 DAYS = [Case(seed, 2) for seed in (0, 3, 6, 11)]
 PRICED = [Case(seed, priced=True) for seed in range(4)]
+REGULATED = [
+    *(Case(seed, regulation=kind) for seed in (4, 2) for kind in ("commanded", "local", "holding")),
+    Case(7, 2, regulation="commanded"),
+]
 
 
 @cache
 def ranked(case):
     """Every schedule that holds the limits and the budget, the cheapest first."""
-    problem, periods = (
-        awkward_day(*case, **({"buses": 7} if case.periods == 1 else {"buses": 5, "ties": 1})),
-        case.periods,
+    problem = awkward_day(
+        *case, **({"buses": 7 - bool(case.regulation)} if case.periods == 1 else {"buses": 5, "ties": 1})
     )
-    sequences = map(np.array, itertools.product(radial_states(problem.circuit), repeat=periods))
-    schedules = (realise(problem, s) for s in sequences if problem.switching.keeps_budget(problem.circuit, s))
+    sequences = map(np.array, itertools.product(radial_states(problem.circuit), repeat=case.periods))
+    taps = list(map(np.array, itertools.product([[-1.0], [0.0], [1.0]], repeat=case.periods)))
+    schedules = (
+        realise(problem, states, taps=positions)
+        for states in sequences
+        if problem.switching.keeps_budget(problem.circuit, states)
+        for positions in (taps if case.regulation == "commanded" else [None])
+    )
     return sorted((each for each in schedules if each.feasible), key=lambda each: each.objective)
 
 
@@ -53,7 +63,7 @@ def at_most(bound, truth):
 
 
 @pytest.mark.parametrize("prove", [prove_by_hull, by_listing])
-@pytest.mark.parametrize("case", SNAPSHOTS + DAYS + PRICED, ids=str)
+@pytest.mark.parametrize("case", SNAPSHOTS + DAYS + PRICED + REGULATED, ids=str)
 def test_a_proof_finds_the_optimum_and_never_passes_it(case, prove, monkeypatch):
     monkeypatch.setattr(tightening, "_WORTH_STRIKING", 0)
     monkeypatch.setattr(tightening, "_WORTH_LOWERING", 1e-3)
@@ -66,6 +76,13 @@ def test_a_proof_finds_the_optimum_and_never_passes_it(case, prove, monkeypatch)
         assert proof.bound >= lowered(min(each.bound for each in schedules), 2e-4)
     if proof.bound >= lowered(truth.objective, 1e-4):
         assert proof.objective == pytest.approx(truth.objective, rel=2e-4)
+
+
+@pytest.mark.parametrize("case", [Case(4, regulation="commanded"), Case(1, priced=True)], ids=str)
+def test_branching_closes_what_a_relaxed_tap_or_tariff_leaves_open(case):
+    truth = ranked(case)[0]
+    prove_by_hull(proof := proof_from(truth))
+    assert proof.bound >= lowered(truth.objective, 1.1e-4)
 
 
 def test_the_cases_shed_curtail_at_the_voltage_limit_and_use_storage():
@@ -82,7 +99,7 @@ def test_the_periods_bound_the_day_at_any_prices(case):
     own, proof = DayPrices.of(schedules[0]), proof_from(schedules[-1])
     free = proof.problem.switching.fixed < 0
     prices = DayPrices(own.levers, own.closed + free * rng.normal(0, 1, free.shape))
-    prove_by_periods(proof, regions_of(proof.problem), prices)
+    prove_by_periods(proof, Scope.of(proof.problem), prices)
     assert -np.inf < proof.bound
     assert at_most(proof.bound, schedules[0].objective)
 
