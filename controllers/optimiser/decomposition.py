@@ -5,26 +5,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controllers.optimiser.dispatch import dispatch
-from controllers.optimiser.levers import Kind
 from controllers.optimiser.problem import Problem
-from controllers.optimiser.schedule import Schedule, realise, resting_pricer
+from controllers.optimiser.schedule import Schedule, complete, realise, resting_pricer
 from controllers.optimiser.search.catalogue import Catalogue
 from controllers.optimiser.search.pricing import Priced, Pricer
 from controllers.optimiser.search.proposals import exchanged, pool_of, shortlist, standing_still
+from controllers.optimiser.search.refining import Refinement
 from controllers.optimiser.search.table import Table
 from controllers.optimiser.switching import FREE
-from scenarios.arrays import Bools, Floats
+from scenarios.arrays import Floats
 
 _ROUNDS = 4
 _WIDE_ROUNDS = 2
 """Later rounds only reprice the pool."""
-_CORRECTIONS = 4
 _SHAKES = 12
 """For a plan. A control step, which asks for no bound, has no time for them."""
 _WORTHWHILE = 2e-4
-_SOLVED_NODES = 60
-"""Of the states that are solved in each period, for each period of the problem: short ones come often."""
+_SOLVED_NODES = {True: 32_000, False: 450}
+"""For cone solves where levers lie inside their ranges: in a plan, and in a control step."""
 _LARGE_TABLE = 400_000
 
 
@@ -56,10 +54,10 @@ def search(problem: Problem, catalogue: Catalogue, deadline: Deadline, with_boun
     every = catalogue.every_state(problem.switching.fixed)
     table = None if every is None else Table(problem, every)
     repricing = bool(problem.levers.spans_periods.any() or (with_bound and problem.commanded.any()))
+    tried = [realise(problem, sequence)] if problem.interior and not repricing else []
+    pricer, bound, pool = tried[0].pricer() if tried else resting_pricer(problem), -np.inf, sequence
     if table and not repricing:
-        return _in_one_round(table, with_bound)
-    pricer, bound, pool = resting_pricer(problem), -np.inf, sequence
-    tried: list[Schedule] = []
+        return _in_one_round(table, pricer, tried, with_bound)
     for turn in range(_ROUNDS if repricing else 1):
         if deadline.left <= 0:
             break
@@ -74,10 +72,14 @@ def search(problem: Problem, catalogue: Catalogue, deadline: Deadline, with_boun
         elif turn < _WIDE_ROUNDS:
             pool = np.vstack([pool, exchanged(pricer, sequence, _SHAKES if with_bound else 0)])
         few = pool_of(problem, pool)
-        sequence = _best_sequence(few, few.price(pricer, few.allowed), pricer)
-        if any(np.array_equal(sequence, earlier.states) for earlier in tried):
+        refinement = Refinement(few, few.price(pricer, few.allowed), pricer)
+        # While the prices are guesses, exact costs at them are not worth having.
+        nodes = _SOLVED_NODES[with_bound] // _ROUNDS if repricing else _SOLVED_NODES[with_bound]
+        latest = _best_schedule(refinement, tried, nodes * (turn > 0 or not repricing))
+        sequence = latest.states
+        if any(latest is earlier for earlier in tried):
             break
-        tried.append(latest := realise(problem, sequence))
+        tried.append(latest)
         if turn >= _WIDE_ROUNDS - 1 and abs(latest.rank - tried[-2].rank) < _WORTHWHILE * abs(latest.rank):
             break
         pricer = latest.pricer()
@@ -85,18 +87,17 @@ def search(problem: Problem, catalogue: Catalogue, deadline: Deadline, with_boun
     return Found(best, bound)
 
 
-def _in_one_round(table: Table, with_bound: bool) -> Found:
+def _in_one_round(table: Table, pricer: Pricer, tried: list[Schedule], with_bound: bool) -> Found:
     """Where no lever spans periods, as in most MPC windows, the first prices are the right ones."""
-    pricer = resting_pricer(table.problem)
     priced = table.screen(pricer, with_bound)
     chosen = shortlist(table, table.states(priced.estimate, table.balance, table.allowed))
     areas = np.unique(table.candidates.area_of[chosen])
     few = Table(table.problem, table.candidates.take(chosen))
     theirs = Priced(*(values[areas] for values in vars(priced).values()))
-    sequence = _best_sequence(few, theirs, pricer)
+    schedule = _best_schedule(Refinement(few, theirs, pricer), tried, _SOLVED_NODES[with_bound])
     priced.bound[areas] = theirs.bound
     bound = _lagrangian_bound(table, pricer, priced.bound) if with_bound else -np.inf
-    return Found(realise(table.problem, sequence), bound)
+    return Found(min([schedule, *tried], key=lambda each: each.rank), bound)
 
 
 def _lagrangian_bound(table: Table, pricer: Pricer, cell_bounds: Floats) -> float:
@@ -110,26 +111,14 @@ def _lagrangian_bound(table: Table, pricer: Pricer, cell_bounds: Floats) -> floa
     return value + pricer.prices.constant + table.problem.dead_cost
 
 
-def _best_sequence(table: Table, priced: Priced, pricer: Pricer) -> Bools:
-    """The best sequence of a pool, found again after cone solves replace the rough estimates on it."""
-    problem = table.problem
-    if np.isin(problem.levers.kind, [Kind.GENERATOR_Q, Kind.SVC_Q]).any():
-        # The best Q lies inside its range, where estimates are too high: good states would get no turn.
-        count = _SOLVED_NODES * problem.periods // problem.circuit.node_count
-        place = table.states(priced.estimate, table.balance, table.allowed).argsort(axis=0).argsort(axis=0)
-        _solve_cells(table, priced, pricer, table.cells_of(table.allowed & (place < count)) & priced.rough)
-    for correction in range(_CORRECTIONS + 1):
-        costs = table.states(priced.estimate, table.balance, table.allowed)
-        path = table.sequencer.best(costs)[0]
-        on_path = table.cells_of(table.on_path(path))
-        if not (on_path & priced.rough).any() or correction == _CORRECTIONS:
-            break
-        _solve_cells(table, priced, pricer, on_path & priced.rough)
-    return table.candidates.states[path]
-
-
-def _solve_cells(table: Table, priced: Priced, pricer: Pricer, chosen: Bools) -> None:
-    for at in table.in_batches(*np.nonzero(chosen)):
-        found = dispatch(pricer.tapped(table.cells(*at)), pricer.prices)
-        priced.estimate[at], priced.rough[at] = found.outcome.cost_at(pricer.prices.lever), False
-        priced.bound[at] = np.maximum(priced.bound[at], found.cell_bounds)
+def _best_schedule(refinement: Refinement, tried: list[Schedule], nodes: int) -> Schedule:
+    """The best sequence of a pool, dispatched; or the one of `tried` that has it."""
+    problem = refinement.table.problem
+    if problem.interior:
+        for schedule in () if problem.coupled or problem.regulation else tried:
+            refinement.learn(schedule)
+        refinement.explore(nodes)
+    path = refinement.best_path()
+    states = refinement.table.candidates.states[path]
+    known = next((schedule for schedule in tried if np.array_equal(schedule.states, states)), None)
+    return known or complete(problem, states, refinement.known(path))

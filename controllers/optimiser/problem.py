@@ -18,6 +18,9 @@ from controllers.optimiser.tariff import Tariff
 from scenarios.arrays import Bools, Complexes, Floats
 from scenarios.settings.operation import Costs
 
+_MARGINAL_LOSS = 0.15
+"""About the most that one more MW loses in a feeder that holds its limits."""
+
 
 @dataclass(frozen=True)
 class StorageTask:
@@ -91,6 +94,14 @@ class Problem:
     def coupled(self) -> bool:
         """Whether a cell's best dispatch depends on that of other cells."""
         return bool(self.levers.spans_periods.any() or (self.balance and self.balance.buys_curtailment))
+
+    @property
+    def interior(self) -> bool:
+        """Whether loss alone may put a lever well inside its range, where estimates from rest are poor."""
+        levers = self.levers
+        cheap = (levers.kind == Kind.CURTAIL) & (levers.price < _MARGINAL_LOSS * self.costs.loss_per_mwh)
+        reactive = (levers.kind == Kind.GENERATOR_Q) | (levers.kind == Kind.SVC_Q)
+        return bool((levers.upper > levers.lower)[:, cheap | reactive].any())
 
     @property
     def commanded(self) -> Bools:

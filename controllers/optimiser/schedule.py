@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,13 @@ _ROUNDING_MWH = 1e-5
 _RETAPPINGS = 2
 
 
+class Known(NamedTuple):
+    """The best levers (period x lever) of those cells of a sequence that have been solved already."""
+
+    levers: Floats
+    solved: Bools
+
+
 @dataclass(frozen=True)
 class Schedule:
     states: Bools
@@ -29,11 +37,11 @@ class Schedule:
     operations: int
     outcome: Outcome
     dispatch: Dispatch | None
-    """None if no lever was worth moving, so that no cone program was solved."""
+    """None if no cone program had to be solved for it."""
     upper: Floats
     """The limits of the levers that it was dispatched within."""
     running_bound: float
-    """What its dispatch has proved about the cells; minus infinity with regulation."""
+    """What its dispatch has proved about the cells, if anything."""
 
     @cached_property
     def bound(self) -> float:
@@ -116,24 +124,37 @@ def realise(
     return best
 
 
-def _dispatched(cells: Cells, states: Bools, upper: Floats) -> Schedule:
+def complete(problem: Problem, states: Bools, known: Known) -> Schedule:
+    """As `realise`, without solving cells again that stand by themselves. It then proves no bound."""
+    if problem.coupled or problem.regulation or not known.solved.any():
+        return realise(problem, states)
+    return _dispatched(Cells.of_states(problem, states), states, problem.levers.upper, known)
+
+
+def _dispatched(cells: Cells, states: Bools, upper: Floats, known: Known | None = None) -> Schedule:
     problem = cells.problem
     found: Dispatch | None
     if problem.coupled:
         found = dispatch(cells, upper=upper)
         outcome, bound = found.outcome, found.bound
     else:
-        outcome, found, bound = _dispatch_where_needed(cells)
+        outcome, found, bound = _dispatch_where_needed(cells, known)
     operations = problem.switching.operations(problem.circuit, states)
     costs = _costs(problem, outcome, outcome.table, operations)
     return Schedule(states, outcome.table, costs, operations, outcome, found, upper, bound)
 
 
-def _dispatch_where_needed(cells: Cells) -> tuple[Outcome, Dispatch | None, float]:
+def _dispatch_where_needed(cells: Cells, known: Known | None) -> tuple[Outcome, Dispatch | None, float]:
     pricer, regulation = resting_pricer(cells.problem), cells.problem.regulation
-    outcome = Outcome(cells, pricer.reference.take(cells.levers.flat))
-    priced = pricer.of(outcome.cells, bound=regulation is None)
-    needed = priced.improvable | (outcome.excess > 0)
+    values, solved = pricer.reference.take(cells.levers.flat), np.zeros(len(cells), dtype=bool)
+    if known:
+        values, solved = (
+            np.where(known.solved[cells.levers.cell], known.levers.take(cells.levers.flat), values),
+            known.solved,
+        )
+    outcome = Outcome(cells, values)
+    priced = pricer.of(outcome.cells, bound=not (regulation or known))
+    needed = (priced.improvable | (outcome.excess > 0)) & ~solved
     if not needed.any():
         return outcome, None, float(priced.bound.sum())
     if needed.all() or (regulation and regulation.following.any()):

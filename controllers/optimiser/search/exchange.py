@@ -1,7 +1,8 @@
 """Branch exchange, for networks with too many states to list. It finds good states and proves nothing."""
 
+import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +18,8 @@ Area = tuple[int, int]
 _STRIDES = frozenset({0, 1, 2, 4, 8, 16, 32, 64})
 """How far from a tie, in free links, an open point is tried."""
 _EXCHANGES_PER_SHAKE = 3
+_LEADERS = 8
+"""Of the moves: so many at a time are priced in full."""
 
 
 @dataclass(frozen=True)
@@ -89,6 +92,7 @@ class Exchanger:
         self._ids: dict[Area, int] = {}
         self._areas: list[Area] = []
         self._cost: Floats = np.empty((0, self.problem.periods))
+        self._hasty: Bools = np.empty((0, self.problem.periods), dtype=bool)
         balance = self.problem.balance
         self._metered: Floats = np.empty((0, balance.slot.max() + 1 if balance else 0, self.problem.periods))
         self._peers = [1 << head for head in range(self.circuit.head_count)]
@@ -103,19 +107,35 @@ class Exchanger:
             self._areas.append(area)
         return self._ids[area]
 
-    def _running_cost(self, area_of: Ints, periods: slice) -> Floats:
+    def _costs(self, area_of: Ints, periods: slice, extra: Floats) -> Floats:
+        """For each state: `extra` and the running cost, or infinity if another is sure to be cheaper.
+
+        One pass prices them all. Further passes only raise an estimate, so only the leaders get them, and the
+        last state.
+        """
         if (lacking := len(self._areas) - len(self._cost)) > 0:
             spare = lacking + len(self._cost)
             self._cost = np.vstack([self._cost, np.full((spare, self.problem.periods), np.nan)])
+            self._hasty = np.vstack([self._hasty, np.zeros((spare, self.problem.periods), dtype=bool)])
             self._metered = np.vstack([self._metered, np.zeros((spare, *self._metered.shape[1:]))])
         used, compact = np.unique(area_of, return_inverse=True)
-        self._price(used[np.isnan(self._cost[used, periods]).any(axis=1)], periods)
-        total = self._cost[used, periods].sum(axis=1)[compact].sum(axis=1)
+        self._price(used, periods, np.isnan(self._cost[used, periods]), hasty=len(area_of) > _LEADERS)
         if balance := self.problem.balance:
-            total += balance.cost(self._metered[used, :, periods], compact).sum(axis=1)
-        return np.asarray(total)
+            extra = extra + balance.cost(self._metered[used, :, periods], compact).sum(axis=1)
+        for turn in itertools.count():
+            total = extra + self._cost[used, periods].sum(axis=1)[compact].sum(axis=1)
+            hasty = self._hasty[used, periods].any(axis=1)[compact].any(axis=1)
+            if not hasty[-1] and not hasty[total.argmin()]:
+                break
+            leaders = np.argsort(np.where(hasty, total, np.inf))[: _LEADERS * 2**turn]
+            leaders = leaders[total[leaders] <= total[~hasty].min(initial=np.inf)]
+            ids = np.unique(area_of[[*leaders, -1]])
+            self._price(ids, periods, self._hasty[ids, periods], hasty=False)
+        return np.where(hasty, np.inf, total)
 
-    def _price(self, ids: Ints, periods: slice) -> None:
+    def _price(self, ids: Ints, periods: slice, wanted: Bools, hasty: bool) -> None:
+        """`wanted` marks the cells, as area x period."""
+        ids, wanted = ids[wanted.any(axis=1)], wanted[wanted.any(axis=1)]
         if not len(ids):
             return
         heads, masks = zip(*(self._areas[index] for index in ids.tolist()), strict=True)
@@ -123,9 +143,10 @@ class Exchanger:
         packed = np.frombuffer(b"".join(mask.to_bytes(width, "little") for mask in masks), np.uint8)
         area, link = np.nonzero(np.unpackbits(packed.reshape(len(ids), width), axis=1, bitorder="little"))
         forest = grow(self.circuit, np.array(heads), area, link)
-        area, period = np.nonzero(np.isnan(self._cost[ids, periods]))
+        area, period = np.nonzero(wanted)
         period += periods.start
-        self._cost[ids[area], period] = self.pricer.price(forest, area, period).estimate
+        priced = (replace(self.pricer, passes=1) if hasty else self.pricer).price(forest, area, period)
+        self._cost[ids[area], period], self._hasty[ids[area], period] = priced.estimate, priced.rough & hasty
         if self.problem.balance:
             self._metered[ids] = self.problem.balance.metered(forest)
 
@@ -139,7 +160,7 @@ class Exchanger:
         def costs(states: Bools, area_of: Ints) -> Floats:
             operations = distances(self.circuit, states, neighbours).sum(axis=1)
             switching = self.problem.costs.switch_operation * operations + 1e15 * (operations > allowance)
-            return np.asarray(self._running_cost(area_of, periods) + switching)
+            return self._costs(area_of, periods, switching)
 
         def after(moves: list[_Move]) -> Bools:
             changed = tree.state.copy()
@@ -179,7 +200,7 @@ class Exchanger:
                     state[move.close], state[move.open] = True, False
             state = self.descend(state, periods, best[None], np.inf)[-1]
             area_of = np.array([[self._id(area) for area in _Tree(self.circuit, state).areas]])
-            if (cost := self._running_cost(area_of, periods)[0]) < least:
+            if (cost := self._costs(area_of, periods, np.zeros(1))[0]) < least:
                 best, least = state, cost
         return best
 

@@ -48,6 +48,11 @@ class Knapsack:
             cap, cheapest, drift, lever, cell[lever], rate[order], flip[lever], -effect[lever] * flip[lever]
         )
 
+    def pack_within(self, share: float, excess: Floats) -> Packed:
+        """With only that share of each lever's range."""
+        whole = self.pack(excess / share)
+        return Packed(share * whole.step, whole.multiplier, share * whole.left)
+
     def pack(self, excess: Floats) -> Packed:
         total, needed = np.bincount(self.cell, self.relief, len(excess)), excess + self.drift
         earlier = np.cumsum(self.relief) - self.relief - (np.cumsum(total) - total)[self.cell]

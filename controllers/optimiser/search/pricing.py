@@ -8,6 +8,7 @@ bound that is valid however rough they are.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from controllers.optimiser.problem import Problem
 from controllers.optimiser.regulated import Swept, swept
 from controllers.optimiser.regulation import Regulation
 from controllers.optimiser.search.dual import Multipliers, dual_value, lossless_bound
-from controllers.optimiser.search.hinge import HARD_PER_MW, nearest_hinge
+from controllers.optimiser.search.hinge import HARD_PER_MW, Hinge, nearest_hinge
 from controllers.optimiser.search.knapsack import Knapsack, Packed
 from controllers.optimiser.search.tangent import USABLE_V, Offer, Tangent
 from controllers.optimiser.tariff import Side
@@ -28,6 +29,10 @@ from scenarios.arrays import Bools, Floats, Ints
 
 _BATCH = 16_000
 """Positions swept at once: enough to hide NumPy's overhead, few enough to stay in the processor's cache."""
+_CURVED = 0.01
+_SHORTER = (0.4, 0.15, 0.05, 0.015)
+_SETTLED = 1e-3
+"""A pass that relieves less than this share of the cost is the last."""
 
 
 @dataclass(frozen=True)
@@ -157,38 +162,71 @@ def _relieving(cells: Cells) -> Bools:
     return np.asarray((kind == Kind.SHED) | (kind == Kind.CURTAIL)).take(cells.levers.lever)
 
 
+class Stride(NamedTuple):
+    """For each cell, apart from `step`: how far it pays to go towards a knapsack's solution."""
+
+    step: Floats
+    estimate: Floats
+    gain: Floats
+    """Of the whole way, by the tangent."""
+    curvature: Floats
+
+
+def stride(tangent: Tangent, hinge: Hinge, packed: Packed) -> Stride:
+    """Along the step the cost is a parabola."""
+    cells, forest = tangent.cells, tangent.cells.forest
+    before = hinge.cap * hinge.relief_mw.clip(0)
+    gain = before - hinge.cap * packed.left - cells.per_cell(tangent.slope * packed.step)
+    curvature = np.zeros(len(cells))
+    if packed.step.any():
+        change = squared(forest.subtree_sum(cells.moved(packed.step)))
+        curvature += forest.tree_sum(tangent.of_cost.of_l.clip(0) * change / tangent.flow.v_parent)
+    share = (gain / np.maximum(2 * curvature, 1e-12)).clip(0, 1)
+    estimate = tangent.cost + before - share * gain + share**2 * curvature
+    return Stride(share[cells.levers.cell] * packed.step, estimate, gain, curvature)
+
+
+def _shortened(tangent: Tangent, hinge: Hinge, knapsack: Knapsack, whole: Stride) -> Stride:
+    """A passed limit forces the whole step, with every lever at an end. Narrower ranges may cost less."""
+    best, curved = whole, (hinge.relief_mw > 0) & (whole.curvature > _CURVED * abs(whole.estimate))
+    for share in _SHORTER if curved.any() else ():
+        other = stride(tangent, hinge, knapsack.pack_within(share, hinge.relief_mw))
+        if not (better := other.estimate < best.estimate).any():
+            break
+        step = np.where(better[tangent.cells.levers.cell], other.step, best.step)
+        best = best._replace(step=step, estimate=np.minimum(best.estimate, other.estimate))
+    return best
+
+
 def one_pass(tangent: Tangent, with_bound: bool) -> Pass:
-    cells, forest, flow = tangent.cells, tangent.cells.forest, tangent.flow
-    hinge, bound = nearest_hinge(tangent), np.full(len(cells), -np.inf)
-    packed, multipliers = Packed(tangent.downhill, *np.zeros((2, len(cells)))), None
+    cells, hinge, multipliers = tangent.cells, nearest_hinge(tangent), None
     if hinge.cap.any():
         of_hinge = tangent.marginals(hinge.gradient)
         effect = tangent.along_levers(of_hinge)
         knapsack = Knapsack.of(cells.levers.cell, tangent.slope, effect, tangent.down, tangent.up, hinge.cap)
         packed = knapsack.pack(hinge.relief_mw)
+        found = _shortened(tangent, hinge, knapsack, stride(tangent, hinge, packed))
         if with_bound:
             weight = knapsack.pack(hinge.excess).multiplier
             multipliers = Multipliers.with_hinge(tangent, hinge, of_hinge, weight)
-    if with_bound:
-        bound, regulation = lossless_bound(tangent), cells.problem.regulation
-        if not (regulation and regulation.banks):
-            bound = np.fmax(bound, dual_value(tangent, multipliers or Multipliers.of_cost(tangent)))
+    else:
+        packed = Packed(tangent.downhill, *np.zeros((2, len(cells))))
+        found = stride(tangent, hinge, packed)
+    bound = _bound(tangent, multipliers) if with_bound else np.full(len(cells), -np.inf)
 
-    # Along the step the cost is a parabola; go as far as pays.
-    before = hinge.cap * hinge.relief_mw.clip(0)
-    gain = before - hinge.cap * packed.left - cells.per_cell(tangent.slope * packed.step)
-    change = squared(forest.subtree_sum(cells.moved(packed.step)))
-    curvature = forest.tree_sum(tangent.of_cost.of_l.clip(0) * change / flow.v_parent)
-    share = (gain / np.maximum(2 * curvature, 1e-12)).clip(0, 1)
-    estimate = tangent.cost + before - share * gain + share**2 * curvature
-
-    beyond = USABLE_V[0] - np.minimum.reduceat(flow.v, forest.root)
-    estimate = np.where(beyond > 0, np.maximum(estimate, HARD_PER_MW * (1 + beyond)), estimate)
-    binding = packed.multiplier > 0
-    rough = (beyond > 0) | (hinge.is_limit & binding) | (curvature > 0.05 * abs(estimate))
-    hours = cells.problem.hours
+    beyond = USABLE_V[0] - np.minimum.reduceat(tangent.flow.v, cells.forest.root)
+    estimate = np.where(beyond > 0, np.maximum(found.estimate, HARD_PER_MW * (1 + beyond)), found.estimate)
+    binding, hours = packed.multiplier > 0, cells.problem.hours
+    rough = (beyond > 0) | (hinge.is_limit & binding) | (found.curvature > 0.05 * abs(estimate))
+    relief = cells.per_cell(_relieving(cells) * found.step.clip(0)) if binding.any() else 0
     return Pass(
-        Priced(hours * estimate, hours * bound, rough, improvable=gain > 1e-9),
-        reached=tangent.start + share[cells.levers.cell] * packed.step,
-        relieved=binding & (cells.per_cell(_relieving(cells) * packed.step.clip(0)) > 1e-5),
+        Priced(hours * estimate, hours * bound, rough, improvable=found.gain > 1e-9),
+        reached=tangent.start + found.step,
+        relieved=binding & (relief > 1e-5) & (relief * packed.multiplier > _SETTLED * abs(estimate)),
     )
+
+
+def _bound(tangent: Tangent, multipliers: Multipliers | None) -> Floats:
+    if (regulation := tangent.cells.problem.regulation) and regulation.banks:
+        return lossless_bound(tangent)
+    return np.fmax(lossless_bound(tangent), dual_value(tangent, multipliers or Multipliers.of_cost(tangent)))

@@ -15,6 +15,7 @@ from scenarios.network.topology import components
 
 MOST_LOOPS = 62
 """A loop is one bit of an integer."""
+_SAMPLED, _SAMPLE_STRIDE = 8_000, 23
 
 
 def _free_graph(circuit: Circuit, fixed: Fixings) -> tuple[Ints, Ints]:
@@ -112,6 +113,10 @@ class Candidates:
     @classmethod
     def of(cls, circuit: Circuit, states: Bools, most_positions: float = np.inf) -> "Candidates | None":
         """None if the areas together would be larger than `most_positions`."""
+        # A part of the states often has too many already, and shows it in that part of the time.
+        many = np.isfinite(most_positions) and len(states) > _SAMPLED
+        if many and cls.of(circuit, states[::_SAMPLE_STRIDE], most_positions) is None:
+            return None
         first_zone = np.arange(len(states))[:, None] * circuit.zone_count
         state, link = np.nonzero(states)
         part = components(len(states) * circuit.zone_count, first_zone[state] + circuit.link_zones[link])
