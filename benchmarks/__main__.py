@@ -4,7 +4,17 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import console, days, optimiser, reconfiguration, series, studies
+from benchmarks import (
+    console,
+    control,
+    days,
+    fleet,
+    optimiser,
+    reconfiguration,
+    series,
+    simbench_days,
+    studies,
+)
 
 BENCHMARKS = {
     "day": days.day,
@@ -18,6 +28,12 @@ BENCHMARKS = {
     "proofs": reconfiguration.proofs,
     "day-proofs": optimiser.day_proofs,
     "series": series.wide_table,
+    "simbench": simbench_days.agreement,
+    "fleet": fleet.fleet,
+    "stress": control.stress,
+    "feedback": control.feedback,
+    "tight": control.tight,
+    "balance": control.balance,
     "study": studies.throughput,
     "study-memory": studies.memory,
     "console": console.console,

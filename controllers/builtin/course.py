@@ -13,6 +13,7 @@ from scenarios.arrays import Floats
 from scenarios.network.model import Network, Storage
 
 _ON_COURSE_MWH = 1e-5
+_SURE_ROOM = 0.9
 LAST_MINUTES = 60
 """So long before the end of the plan, what is owed can wait no longer."""
 
@@ -96,9 +97,10 @@ class Course:
                 off = abs(lacking - hours * stored_per_hour(network.storages, storage)) > _ON_COURSE_MWH
                 storage = np.where(off, self._power_for(lacking, hours), storage)
             storage = self._within_reach(storage, stored * self._kept(hours), hours) * in_service
-            # True demand may leave less room than was forecast, so the last debts are paid early.
-            early = self.end - begin <= LAST_MINUTES
-            needed = (owed - np.minimum(self.owed_mwh(end), 0 if early else np.inf)) / hours
+            # True demand may leave less room than was forecast, so debts that could run out of it are paid early.
+            left = self.end - begin
+            early = (left <= LAST_MINUTES) | (owed > _SURE_ROOM * room * min(left, 1440) / 60)
+            needed = (owed - np.minimum(self.owed_mwh(end), np.where(early, 0, np.inf))) / hours
             shift = (
                 np.maximum(needed, np.minimum(shift, 0)) if catch_up else np.minimum(shift, needed.clip(0))
             )

@@ -30,8 +30,8 @@ class Picture:
     day_ahead: Forecast
     envelope: Envelope
     """The limits within which the model must stay for the network to stay within its own."""
-    demand_mw: Floats
-    """What each load wanted in the step that has just ended."""
+    surprise_mw: float = 0.0
+    """Demand in the step that has just ended, beyond both what was expected of it and what is of the next."""
 
 
 class Charge:
@@ -66,7 +66,7 @@ class Feedback:
         self._setup = self.model = setup
         self._estimator, self._charge = Estimator(setup), Charge(setup.network)
         self._told = self.sensitivities = Sensitivities(setup)
-        self._factor = 1.0
+        self._factor, self._expected_mw = 1.0, math.inf
 
     def update(self, observation: Observation, command: Command | None) -> Picture:
         """`command` has been in force since the last call; None if that is not known."""
@@ -76,13 +76,14 @@ class Feedback:
             self.model = replace(self._setup, network=_with_impedances(self._setup.network, self._factor))
             self.sensitivities = Sensitivities(self.model)
         forecast = scaled(observation.forecast, estimate.load_factor, estimate.generation_factor)
+        before_mw, self._expected_mw = self._expected_mw, float(forecast.load_p_mw[0].clip(0).sum())
         return Picture(
             observation.time,
             self._charge.update(observation, command),
             forecast,
             observation.day_ahead,
             _shifted(self._setup.envelope, self._error(estimate, forecast, observation.measurement, command)),
-            estimate.demand_mw,
+            float(estimate.demand_mw.clip(0).sum()) - max(before_mw, self._expected_mw),
         )
 
     def _error(

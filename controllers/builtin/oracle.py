@@ -21,9 +21,8 @@ class Oracle(Revising):
         self._charge = Charge(setup.network)
 
     def _look(self, observation: Observation) -> Picture:
-        measurement, forecast = self._charge.update(observation, self._last), observation.forecast
-        known = observation.day_ahead, self.setup.envelope, forecast.load_p_mw[0]
-        return Picture(observation.time, measurement, forecast, *known)
+        measurement, seen = self._charge.update(observation, self._last), observation
+        return Picture(seen.time, measurement, seen.forecast, seen.day_ahead, self.setup.envelope)
 
     def _decide(self, picture: Picture) -> Command:
         situation, taps = self._situation(picture.measurement), picture.measurement.tap_position

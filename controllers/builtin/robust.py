@@ -44,7 +44,7 @@ class Robust(Revising):
         forecast, correlation = picture.forecast, self.setup.error_correlation.get("load", 1.0)
         margin_mw = departure(forecast, self.setup.control.risk, True).load_mw.sum() * correlation**0.5
         expected_mw = forecast.load_p_mw[0].clip(0).sum()
-        beyond_mw = picture.demand_mw.clip(0).sum() - expected_mw - margin_mw
+        beyond_mw = picture.surprise_mw - margin_mw
         if not (beyond_mw > 0 and margin_mw > 0):
             return picture
         return replace(picture, forecast=scaled(forecast, 1 + beyond_mw / expected_mw, 1.0))

@@ -83,9 +83,8 @@ def test_late_readings_raise_no_false_alarm():
 )
 def test_debts_are_repaid_and_batteries_refilled_whatever_comes_between(controller, event):
     shape = [0.6] * 11 + [1.7] + [0.6] * 12
-    run = cosim.run(
-        small({"profiles.residential.values": shape, "events": [event]}, flexible(), 4), controller
-    )
+    keys = {"profiles.residential.values": shape, "events": [event], "time.plant_step_minutes": 15}
+    run = cosim.run(small(keys, flexible(), hours=9), controller)
     assert run.accounts.owed_mwh.max() > 0.01
     assert run.kpis["unreturned_kwh"] < 0.01
     assert run.storages.energy_mwh.iloc[-1] == pytest.approx(0.5, abs=1e-3)
