@@ -20,6 +20,8 @@ from simulators.forecast.tape import QUARTER, QUARTERS_A_DAY, period_means
 
 # A record tends to understate its tails, and one with light tails would make a study optimistic.
 _LIMITS = {"kurtosis": (4.5, 50.0), "intraday_kurtosis": (4.5, 100.0), "autocorrelation_1h": (0.0, 0.99)}
+_STILL_PERCENT = 1e-4
+"""A record that changes less says nothing of the weather, so the default stays."""
 _TOLERANCE_NRMSE, _TOLERANCE_AUTOCORRELATION, _TOLERANCE_SKILL, _TOLERANCE_KURTOSIS = 0.1, 0.1, 0.1, 1.5
 
 
@@ -83,6 +85,8 @@ def calibrate(record: Record) -> Calibration:
             f"Rows are {record.step_minutes:g} minutes apart, so the errors 15 minutes ahead are estimates"
         )
         notes.append(Finding("", problem))
+    if recorded.day_ahead_skill < 0:
+        notes.append(Finding("--forecast", "Yesterday's value is a better forecast than this column"))
     week = usual_week(record)
     errors = Errors.model_validate(
         {
@@ -115,7 +119,7 @@ def _variation(record: Record, recorded: Statistics, week: Floats) -> dict[str, 
     keys = {"day_change_percent": daily, "quarter_hour_change_percent": quick}
     if record.kind != "load" and (mean := 100 * float(record.actual[record.counted].mean())) > 0:
         keys["mean_percent"] = mean
-    return {key: _percent(value) for key, value in keys.items() if not math.isnan(value)}
+    return {key: _percent(value) for key, value in keys.items() if value > _STILL_PERCENT}
 
 
 def _unlike(recorded: Statistics, simulated: Statistics) -> list[str]:

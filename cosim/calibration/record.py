@@ -101,7 +101,10 @@ def _by_day(values: Floats, step_minutes: float) -> Floats:
 def _infer_kind(actual: Floats, step_minutes: float) -> Kind:
     """PV is dark at the same hours every day, and wind is sometimes calm. A load is neither."""
     low, high = np.nanquantile(actual, [0.02, 0.99])
-    always_dark = np.abs(_by_day(actual, step_minutes)).mean(axis=0) < _DARK * high
+    rows, sums = (
+        _by_day(values, step_minutes).sum(axis=0) for values in (1.0 * np.isfinite(actual), abs(actual))
+    )
+    always_dark = sums < _DARK * high * rows
     if always_dark.mean() > 0.1:
         return "pv"
     return "wind" if abs(low) < 0.05 * high else "load"

@@ -55,7 +55,7 @@ def simulate(kind: Kind, errors: Errors, week: Floats) -> Simulation:
         inside.append([_inside(outlook, true) for outlook in outlooks[:2]])
     actual = np.concatenate(truths)
     counted = np.where((actual > 0) | (kind != "pv"), 1, np.nan)
-    unit = counted / (np.abs(week).mean() if kind == "load" else 1.0)
+    unit = counted / (week.mean() if kind == "load" else 1.0)
     day_ahead, *intraday = (np.concatenate(forecasts, axis=1) - actual) * unit
     yesterday, last = ((earlier(actual, rows) - actual) * unit for rows in (QUARTERS_A_DAY, 1))
     misses = Misses(QUARTER, day_ahead, yesterday, QUARTER, tuple(intraday), last)

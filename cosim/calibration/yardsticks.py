@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cosim.calibration.record import Record, envelope
-from cosim.calibration.statistics import LEADS_MINUTES, Misses, earlier, nrmse_percent, rows_in
+from cosim.calibration.statistics import LEADS_MINUTES, Misses, earlier, rows_in
 from scenarios.arrays import Floats
 from simulators.forecast.persistence import smart_persistence
 from simulators.forecast.tape import DAY, QUARTER, period_means
@@ -15,35 +15,35 @@ _LEAST_WEEKS = 3
 
 
 def recorded_misses(record: Record) -> Misses:
-    """A record has no intraday forecast, so the better of smart and plain persistence stands for it."""
+    """A record has no intraday forecast, so smart persistence stands for it."""
     coarse = _in_quarter_hours(record)
     actual, step = coarse.actual, coarse.step_minutes
     expected = envelope(actual, step) if record.kind == "pv" else coarse.forecast
 
-    def best(rows: int) -> Floats:
-        seen = earlier(actual, rows)
-        smart = smart_persistence(record.kind, seen, earlier(expected, rows), expected)
-        return min(coarse.missed_by(smart), coarse.missed_by(seen), key=nrmse_percent)
+    def persisted(rows: int) -> Floats:
+        return coarse.missed_by(
+            smart_persistence(record.kind, earlier(actual, rows), earlier(expected, rows), expected)
+        )
 
     return Misses(
         step_minutes=record.step_minutes,
         day_ahead=record.error,
         yesterday=record.missed_by(earlier(record.actual, rows_in(DAY, record.step_minutes))),
         intraday_step_minutes=step,
-        intraday=tuple(best(rows_in(lead, step)) for lead in LEADS_MINUTES),
+        intraday=tuple(persisted(rows_in(lead, step)) for lead in LEADS_MINUTES),
         last_reading=coarse.missed_by(earlier(actual, rows_in(QUARTER, step))),
     )
 
 
 def usual_week(record: Record) -> Floats:
-    """The mean at each minute of the week, or of the day if too few weeks are recorded."""
+    """The mean size at each minute of the week, or of the day if too few weeks are recorded."""
     known = np.flatnonzero(np.isfinite(record.actual))
     cycle = WEEK if len(known) * record.step_minutes >= _LEAST_WEEKS * WEEK else DAY
     width = max(record.step_minutes, QUARTER)
     slots = (known * record.step_minutes % cycle // width).astype(np.intp)
     counts = np.bincount(slots)
     filled = np.flatnonzero(counts)
-    means = np.bincount(slots, record.actual[known])[filled] / counts[filled]
+    means = np.bincount(slots, np.abs(record.actual[known]))[filled] / counts[filled]
     week: Floats = np.interp(np.arange(WEEK) + 0.5, (filled + 0.5) * width, means, period=cycle)
     return week
 

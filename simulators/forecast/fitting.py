@@ -33,6 +33,8 @@ def fit_climate(kind: Kind, sky: Sky, mean_wind_m_per_s: float, wanted: Variatio
     if wanted == Variation():
         return usual
     shape, level, daily, quick = SHAPES[kind], usual.level, 1.0, 1.0
+    # The kind of day changes in the dark.
+    within_days = np.array(sample.QUARTERS[1:]) % QUARTERS_A_DAY > 0
     for _ in range(_ROUNDS):
         output = climate.curve(sample.course(climate).state)
         if wanted.mean_percent is not None:
@@ -44,7 +46,7 @@ def fit_climate(kind: Kind, sky: Sky, mean_wind_m_per_s: float, wanted: Variatio
             # The sun's own course is part of the change, but some must be left to the weather.
             change = wanted.quarter_hour_change_percent / 100
             left = math.sqrt(max(change**2 - (shape.ramp * rms(output)) ** 2, change**2 / 10))
-            quick = _towards(quick, left, shape.rms * rms(np.diff(output)), kind)
+            quick = _towards(quick, left, shape.rms * rms(np.diff(output)[within_days]), kind)
         # Where days differ little, even the lasting surprise must give way.
         lasting, passing = min(quick, 3 * daily) * usual.surprise.lasting, quick * usual.surprise.passing
         surprise = replace(usual.surprise, lasting=lasting, passing=passing)

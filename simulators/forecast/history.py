@@ -87,7 +87,7 @@ class History:
             return (typical + _TWILIGHT * (typical > 0)) * brokenness(belief, typical)
         if self._kind == "wind":
             return 0.05 + np.sqrt(np.clip(belief, 0, 0.4))
-        return (np.abs(belief) + np.abs(typical)) / 2 + 0.1 * self._source.magnitude
+        return np.asarray((np.abs(belief) + np.abs(typical)) / 2 + 0.1 * self._source.magnitude)
 
     def _read_day(self, tape: Tape, day: int) -> Floats:
         return period_means(tape.day(day), self._row_minutes)

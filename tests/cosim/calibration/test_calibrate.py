@@ -68,3 +68,12 @@ def test_a_known_error_is_recovered_and_its_block_loads(cli, tmp_path, open_page
     scenario = cosim.load_scenario("urban148", tomllib.loads(found["scenario_block"]))
     assert scenario.settings.forecast.load.nrmse_percent == pytest.approx(found["nrmse_percent"], abs=0.01)
     assert open_page(tmp_path / "fit.html").locator("figure.chart").count() == 5
+
+
+def test_a_load_recorded_for_less_than_a_day_is_not_taken_for_pv(cli):
+    stamps = pd.date_range("2024-01-01", periods=60, freq="15min")
+    actual, error = 100 + np.random.default_rng(2).normal(0, 1, (2, 60)).cumsum(axis=1) - [[0], [100]]
+    pd.DataFrame({"time": stamps, "is": actual, "expected": actual + error}).to_csv("load.csv", index=False)
+    found = cli("calibrate", "load.csv", "--actual", "is", "--forecast", "expected", "--json").json
+    assert (found["kind"], found["day_ahead_skill"]) == ("load", None)
+    assert "day_change_percent" not in found["scenario_block"]
