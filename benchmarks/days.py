@@ -3,6 +3,7 @@
 import statistics
 import time
 from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,9 @@ from typing import Any
 import pandapower as pp
 
 import cosim as api
-from benchmarks.measuring import Figure, cosim, python
+from benchmarks.measuring import Figure, cosim, python, runpp_seconds, seconds
+from cosim.loop.running import simulate
+from cosim.results.store import Store
 from scenarios.network.model import Line, Network, Switch
 from scenarios.network.storing import network_to_json
 from scenarios.network.to_pandapower import to_pandapower
@@ -20,6 +23,12 @@ _BARE = (
     "import sys, pandapower as pp\nnet = pp.from_json(sys.argv[1])\nfor _ in range(288): pp.runpp(net, "
     "numba=False)"
 )
+_START_UP = "import cosim.cli.main as m; m.tune_memory(); import cosim.loop.running, cosim.report.runs.single"
+_YEAR = """
+network.model = "1-MV-rural--0-sw"
+control.controller = "corrective"
+time = { start = 2016-01-01T00:00:00, plant_step_minutes = 15 }
+"""
 _NAMES = ("name", "bus", "from_bus", "to_bus", "branch", "substation")
 
 
@@ -28,16 +37,59 @@ def day(folder: Path) -> Iterator[Figure]:
     pairs = [
         (cosim("run", "--out", folder / str(n)), python("-c", _BARE, folder / "net.json")) for n in range(3)
     ]
-    yield Figure("The default day, s", statistics.median(ours.seconds for ours, _ in pairs))
+    whole = statistics.median(ours.seconds for ours, _ in pairs)
+    yield Figure("The default day, s", whole)
     yield Figure(
-        "  over a script of 288 runpp", statistics.median(a.seconds / b.seconds for a, b in pairs), 1.0
+        "  over a script of 288 runpp", statistics.median(a.seconds / b.seconds for a, b in pairs), 0.5
     )
     yield Figure("  peak memory, MB", max(ours.megabytes for ours, _ in pairs), 1000)
+    start_up = statistics.median(python("-c", _START_UP).seconds for _ in range(3))
+    yield Figure("  share of starting Python and importing", start_up / whole)
+    run = api.open_run(folder / "0")
+    yield Figure("  share of the controller", run.decisions["seconds"].sum() / pairs[0][0].seconds)
+    recorder = simulate(api.load_scenario("urban148"), "passive")
+    yield Figure(
+        "  share of writing the tables", seconds(lambda: Store(folder / "tables", recorder).close()) / whole
+    )
+    yield Figure(
+        "  share of the report", seconds(lambda: api.write_report(run, folder / "page.html")) / whole
+    )
+
+
+def environment(folder: Path) -> Iterator[Figure]:
+    """The mean over a day, with an action that sets nothing."""
+    with closing(api.GridEnv("urban148")) as env:
+        env.reset(seed=0)
+        steps = [seconds(lambda: env.step({})) for _ in env.loop.clock.control_steps]
+    yield Figure("A GridEnv step over a plain runpp", statistics.mean(steps) / runpp_seconds(), 0.2)
 
 
 def week(folder: Path) -> Iterator[Figure]:
     one, seven = (cosim("run", "--set", f"time.days={n}", "--out", folder / str(n)) for n in (1, 7))
     yield Figure("Seven days over one", seven.seconds / one.seconds, 8)
+
+
+def month(folder: Path) -> Iterator[Figure]:
+    one, thirty = (cosim("run", "--set", f"time.days={n}", "--out", folder / str(n)) for n in (1, 30))
+    yield Figure("Thirty days over one: peak memory", thirty.megabytes / one.megabytes, 1.3)
+    yield Figure("  size of the report", _page_megabytes(folder / "30") / _page_megabytes(folder / "1"))
+
+
+def year(folder: Path) -> Iterator[Figure]:
+    """In quarter-hours, as SimBench records them."""
+    (folder / "year.toml").write_text(_YEAR)
+    one, whole = (
+        cosim("run", folder / "year.toml", "--set", f"time.days={n}", "--out", folder / str(n))
+        for n in (1, 366)
+    )
+    yield Figure("A year of corrective on 1-MV-rural--0-sw, s", whole.seconds)
+    yield Figure("  peak memory over one day's", whole.megabytes / one.megabytes)
+    yield Figure("  fallbacks", api.open_run(folder / "366").timing["fallbacks"], 0)
+    yield Figure("  report, MB", _page_megabytes(folder / "366"), 20)
+
+
+def _page_megabytes(run: Path) -> float:
+    return (run / "report.html").stat().st_size / 2**20
 
 
 def tenfold(folder: Path) -> Iterator[Figure]:

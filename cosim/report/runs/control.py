@@ -40,8 +40,12 @@ def dispatch(run: Run) -> list[Block]:
     network, steps = run.network, run.steps
     blocks: list[Block] = []
     if network.storages:
-        power = leading_lines(course(run, "storages", "p_mw"))
-        blocks += [Chart("Storage power", power, "MW, charging is positive"), _state_of_charge(run)]
+        power = course(run, "storages", "p_mw")
+        if power.any(axis=None):
+            chart = Chart("Storage power", leading_lines(power), "MW, charging is positive")
+            blocks += [chart, _state_of_charge(run)]
+        else:
+            blocks.append(Text("No storage was charged or discharged."))
     if any(load.shiftable_share for load in network.loads):
         lines = [
             over_time("Added", run, steps["moved_mw"] + steps["shift_mw"] / 2),
@@ -87,7 +91,7 @@ def switching(run: Run) -> list[Block]:
     blocks: list[Block] = []
     if network.switches:
         blocks.append(timeline(run))
-    if any(len(members) > 1 for members in network.substations.values()):
+    if run.steps["transformer_balance"].any():
         line = over_time("Transformer balance index", run, run.steps["transformer_balance"])
         caption = "How unevenly the transformers of each substation share their load; 0 is even."
         blocks.append(Chart("Transformer balance index", [line], caption=caption, wide=True))

@@ -9,11 +9,12 @@ import pandas as pd
 from cosim.report.diagram import Diagram, Frames
 from cosim.report.runs.digest import Band, Digest, course, digest, over_time, window
 from cosim.report.runs.wording import stamp
-from cosim.report.toolkit import Block, Chart, Column, Limit, Line, Status, Table, number
+from cosim.report.toolkit import Block, Chart, Column, Limit, Line, Status, Table, Text, number
 from cosim.results.run import Run, held_at
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.network.envelope import Envelope
 from scenarios.network.model import Network
+from scenarios.network.naming import listed
 from simulators.grid.plant import EXCHANGE_TOLERANCE_MW, LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU
 
 MOST_LINES = 6
@@ -87,7 +88,7 @@ def shared_limit(limits: Floats, unit: str) -> list[Limit]:
     """A line for a chart, if these elements all have the same limit."""
     values = np.unique(limits)
     return (
-        [Limit(values[0], f"{values[0]:.4g} {unit}")] if len(values) == 1 and np.isfinite(values[0]) else []
+        [Limit(values[0], f"{values[0]:.5g} {unit}")] if len(values) == 1 and np.isfinite(values[0]) else []
     )
 
 
@@ -111,10 +112,6 @@ def voltage_and_loading(run: Run, read: Readings) -> list[Block]:
             caption = f"The limits are {limit[rated].min():.4g} to {limit[rated].max():.4g} % of the rating."
             lines, drawn = leading_lines(100 * table / limit, most), [Limit(100, "limit")]
             blocks.append(Chart(title, lines, "% of its own limit", limits=drawn, caption=caption))
-    if network.tap_changers:
-        taps = course(run, "tap_changers", "position")
-        caption = f"{run.kpis['tap_operations']:,.0f} moves by one position in all."
-        blocks.append(Chart("Tap positions", leading_lines(taps), "Position", caption=caption, whole_y=True))
     bands = [f"{low:g} to {high:g}" for low, high in zip(limits.vm_min_pu, limits.vm_max_pu, strict=True)]
     buses = _ranking(run, read.voltage, banded(network), bands, 4)
     ratings = [f"{percent:.4g}" for percent in limits.loading_percent]
@@ -123,7 +120,19 @@ def voltage_and_loading(run: Run, read: Readings) -> list[Block]:
         Table("Buses nearest to or beyond their band", _headings("Bus", "pu"), buses, wide=False),
         Table("Branches nearest to or beyond their limit", _headings("Branch", "%"), branches, wide=False),
     ]
-    return [*blocks, *(table for table in tables if table.rows)]
+    return [*blocks, *_taps(run), *(table for table in tables if table.rows)]
+
+
+def _taps(run: Run) -> list[Block]:
+    if not (changers := run.network.tap_changers):
+        return []
+    if not (moves := run.kpis["tap_operations"]):
+        return [Text(f"No tap moved: {listed([f'{tap.name} at {tap.position}' for tap in changers])}.")]
+    lines, caption = (
+        leading_lines(course(run, "tap_changers", "position")),
+        f"Moves by one position: {moves:,.0f}.",
+    )
+    return [Chart("Tap positions", lines, "Position", caption=caption, whole_y=True, wide=True)]
 
 
 def _voltages(run: Run, read: Readings) -> list[Block]:
@@ -143,7 +152,8 @@ def _voltages(run: Run, read: Readings) -> list[Block]:
             Chart("Voltage margin", margins, "pu", limits=[Limit(0, "limit")], caption=about),
         ]
     charts: list[Block] = []
-    for index, band in enumerate(bands):
+    for index in np.argsort(-np.bincount(which.ravel()), kind="stable"):
+        band = bands[index]
         own, title = voltage.loc[:, which.ravel() == index], "Voltage band"
         if len(bands) > 1:
             title += f" {band[0]:g} to {band[1]:g} pu"
@@ -215,7 +225,7 @@ def leading_lines(table: pd.DataFrame, most: int = MOST_LINES, steps: bool = Tru
 
 def _headings(element: str, unit: str) -> list[str | Column]:
     worst, limit = Column(f"Worst, {unit}", numeric=True), Column(f"Limit, {unit}", numeric=True)
-    return [element, worst, limit, Column("At", unbroken=True), "Minutes beyond"]
+    return [Column(element, unbroken=True), worst, limit, Column("At", unbroken=True), "Minutes beyond"]
 
 
 def _nearest(found: Digest, among: Bools) -> list[int]:

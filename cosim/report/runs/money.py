@@ -49,6 +49,7 @@ def prices(run: Run) -> list[Block]:
             traded("Charged", steps["storage_mw"], price),
             traded("Discharged", -steps["storage_mw"], price),
         ]
+    if steps["storage_mw"].any():
         followers.append(over_time("Storage, charging is positive", run, steps["storage_mw"], colour=2))
     if steps["moved_mw"].any():
         followers.append(over_time("Demand added by shifting", run, steps["shift_mw"], colour=3))

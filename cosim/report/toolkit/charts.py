@@ -161,6 +161,7 @@ class Chart(Block):
             across["categoryarray"] = list(dict.fromkeys(map(plain, rows)))
         if self.horizontal:
             along["autorange"] = "reversed"
+        ceiling = max((limit.value for limit in self.limits if limit.value > 0), default=None)
         pointwise = timeline or any(isinstance(series, Points) for series in self.series)
         return {
             "xaxis": across if self.horizontal else along,
@@ -173,7 +174,7 @@ class Chart(Block):
             "hoverlabel": {"namelength": -1},
             "barmode": "overlay" if timeline else "relative" if self.stacked else "group",
             "bargap": 0.3,
-            "shapes": [_limit(limit, self.horizontal) for limit in self.limits],
+            "shapes": [_limit(limit, self.horizontal, limit.value == ceiling) for limit in self.limits],
         }
 
 
@@ -254,7 +255,9 @@ def _axis(title: str, kind: str) -> Json:
     return axis if kind == "category" else axis | {"hoverformat": ",.5~r", "exponentformat": "none"}
 
 
-def _limit(limit: Limit, upright: bool) -> Json:
+def _limit(limit: Limit, upright: bool, highest: bool) -> Json:
+    """The highest is often the top of the chart, so its label hangs beneath it."""
+    place = {"textposition": "start"} | ({"yanchor": "top"} if highest and not upright else {})
     at, over = "xy" if upright else "yx"
     return {
         "type": "line",
@@ -264,5 +267,5 @@ def _limit(limit: Limit, upright: bool) -> Json:
         f"{at}0": float(limit.value),
         f"{at}1": float(limit.value),
         "line": {"color": ALARM, "width": 1, "dash": "dash"},
-        "label": {"text": plain(limit.label), "textposition": "start", "font": {"size": 11, "color": ALARM}},
+        "label": {"text": plain(limit.label), **place, "font": {"size": 11, "color": ALARM}},
     }

@@ -160,3 +160,28 @@ def test_no_confirmed_action_is_lost(train, visit, tmp_path):
     assert again == link
     expect(log).to_contain_text("Acknowledged: Overload of T1")
     expect(log.locator("tr", has_text="Order: close")).to_have_count(2)
+
+
+def test_every_set_point_that_an_element_can_follow_has_its_form(train, visit, tmp_path):
+    tap = {"step_percent": 1.5, "position_min": -4, "position_max": 4, "commanded": True}
+    scenario = small_file(tmp_path / "own", {"network.tap_changers.T1": tap}, hours=1)
+    page = visit(train(scenario, out=tmp_path / "out")[1])
+    tab(page, "Orders")
+    page.get_by_text("Set-points", exact=True).click()
+    for label, value, unit in (
+        ("Tap position", -2, ""),
+        ("Storage power", -50, "% of its range"),
+        ("Shed", 10, ""),
+    ):
+        page.get_by_label("Set-point", exact=True).select_option(label=label)
+        page.get_by_label("Value").fill(str(value))
+        if unit:
+            page.get_by_label("Unit").select_option(unit)
+        press(page, "Add")
+    carry_out(page)
+    expect(page.locator("#outcome")).to_contain_text("storage power battery -0.25 MW; shed a1 10 %")
+    press(page, "Next decision")
+    page.get_by_label("Set-point", exact=True).select_option(label="Tap position")
+    expect(page.get_by_label("Elements")).to_have_text("T1 (at −2)")
+    with page.expect_response(re.compile("/trend/Taps")):
+        tab(page, "Taps")
