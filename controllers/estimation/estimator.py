@@ -18,6 +18,7 @@ from scenarios.arrays import Bools, Floats, read_only
 
 _GROSS = 25.0
 """What a rejected reading adds to a misfit, and the most that one load does."""
+_ORDINARY = 4.0
 _CLEARLY = 12.0
 """By so much a misfit must fall, to show that an order was lost."""
 _ERRORS = {
@@ -40,6 +41,11 @@ class _Account(NamedTuple):
     @property
     def misfit(self) -> float:
         return float(self.surprise.sum()) + _GROSS * len(self.fit.bad)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether no other command could explain the readings clearly better."""
+        return not len(self.fit.bad) and self.surprise[self.surprise > _ORDINARY].sum() < _CLEARLY
 
 
 class Estimator:
@@ -80,7 +86,7 @@ class Estimator:
         else:
             model = self._model(now := history.latest)
             prior = memory.prior(model.devices, now, measurement.storage_mwh)
-            point, converged = at_prior(model, memory.best_guess(prior))
+            point, converged = at_prior(model, prior.mean)
         self._history, self._memory_before, self._memory = history, before, memory
         return Estimate(
             **self._flows(model, point),
@@ -135,12 +141,8 @@ class Estimator:
         )
         if new is None or (new.shed_share, new.demand_shift_mw) == (old.shed_share, old.demand_shift_mw):
             return ordered
-        if ordered is not None and not len(ordered.fit.bad):
-            loads = self._fleet.loads
-            moved = loads.spread(new.shed_share) != loads.spread(old.shed_share)
-            moved |= loads.spread(new.demand_shift_mw) != loads.spread(old.demand_shift_mw)
-            if ordered.surprise[moved].sum() < _CLEARLY + moved.sum() / 4:
-                return ordered
+        if ordered is not None and ordered.is_plain:
+            return ordered
         unchanged = moment._replace(ending=moment.ending._replace(command=old))
         lost = self._account(unchanged, memory, readings, stored_mwh)
         return lost if lost and (ordered is None or lost.misfit < ordered.misfit - _CLEARLY) else ordered
@@ -150,7 +152,7 @@ class Estimator:
     ) -> _Account | None:
         model = self._model(moment)
         prior = memory.prior(model.devices, moment, stored_mwh)
-        found = fit(model, prior, readings, memory.best_guess(prior), memory.impedance)
+        found = fit(model, prior, readings, memory.impedance)
         if found is None:
             return None
         loads = self._fleet.unknowns[Unknown.DEMAND]

@@ -20,6 +20,8 @@ _SAMPLES = 12
 _FEW, _MANY = 3, 30
 """After a few suspects, ask whether a whole family is off. After many, give up."""
 _FAMILIES = Unknown.DEMAND, Unknown.OUTPUT, Unknown.LOAD_Q, Unknown.IMPEDANCE
+_NOISY, _CREEP = 0.002, 0.2
+"""Beyond this noise a line's impedance gets only this share of its room, or it would follow the noise."""
 _WIDEST, _LEAST_SCATTER = 15.0, 0.25
 
 
@@ -32,6 +34,8 @@ class Fit:
     """For each unknown: how far ordinary noise in forecasts and meters would move it."""
     impedance: Impedance
     """With what these readings add."""
+    noise: float
+    """The readings', as a share: what is stated, or more if they have shown more."""
 
 
 class _Errors(NamedTuple):
@@ -42,14 +46,13 @@ class _Errors(NamedTuple):
     """A factor on each of `Prior.own`."""
 
 
-def fit(model: Model, prior: Prior, readings: Readings, start: Floats, impedance: Impedance) -> Fit | None:
+def fit(model: Model, prior: Prior, readings: Readings, impedance: Impedance) -> Fit | None:
     """None if the readings fit no state of this network."""
-    direct = _as_read(model, readings, start)
-    point = model.at(direct)
+    point = model.at(_as_read(model, readings, prior.mean))
     if point is not None and readings.leave_no_doubt(model, point):
-        return Fit(point, readings.position[:0], prior.passing, impedance)
+        return Fit(point, readings.position[:0], prior.passing, impedance, readings.noise)
     point = point or _towards(model, prior.mean, _unloaded(model, prior.mean))
-    errors = _Errors(readings.noise, np.ones(len(start)))
+    errors = _Errors(readings.noise, np.ones(len(prior.mean)))
     for _ in range(_ROUNDS):
         if point is None:
             break
@@ -58,7 +61,7 @@ def fit(model: Model, prior: Prior, readings: Readings, start: Floats, impedance
             continue
         voltages = readings.position < model.quantities["vm_pu"].stop
         departures, learnt = _departures(inquiry, prior, voltages, impedance)
-        x, residual = prior.mean + departures[: len(start)], departures[len(start) :]
+        x, residual = prior.mean + departures[: len(prior.mean)], departures[len(prior.mean) :]
         point = _towards(model, x, point.x)
         if point is None or point.x is not x:
             continue
@@ -68,7 +71,7 @@ def fit(model: Model, prior: Prior, readings: Readings, start: Floats, impedance
         if (abs(unforeseen) < 2 * inquiry.posterior.system.deviation[len(x) :]).all():
             if len(bad) > max(_FEW, len(residual) // 4):
                 break
-            return Fit(point, readings.position[np.sort(bad)], _scatter(inquiry, prior), learnt)
+            return Fit(point, readings.position[np.sort(bad)], _scatter(inquiry, prior), learnt, errors.noise)
     return None
 
 
@@ -105,7 +108,9 @@ def _inquire(
 ) -> tuple[Inquiry | None, _Errors]:
     """The suspects in the model linearised at `point`, or else larger errors to begin again with."""
     noise, gross = readings.errors(model, point, errors.noise)
-    system = System(model.jacobian(point, readings.position), prior.own * errors.spread, noise)
+    own, lines = prior.own * errors.spread, model.devices.fleet.unknowns[Unknown.IMPEDANCE]
+    own[lines] *= _CREEP + (1 - _CREEP) / (1 + (errors.noise / _NOISY) ** 2)
+    system = System(model.jacobian(point, readings.position), own, noise)
     shared = np.vstack([prior.shared, np.zeros((len(noise), prior.shared.shape[1]))])
     posterior = Posterior.of(system, shared)
     seen = np.append(point.x - prior.mean, readings.value - point.values[readings.position])
@@ -152,10 +157,13 @@ def _departures(
     rest = inquiry.posterior.without(column)
     pull = rest.pull(bare)
     trace = np.append(np.zeros(len(prior.mean)), voltages) * rest.system.deviation**2 * pull
-    signal, noise = float(trace @ pull), float(trace @ rest.pull(rest.bare_pull(trace[:, None])[:, 0]))
+    echo = rest.pull(rest.bare_pull(trace[:, None])[:, 0])
+    signal, noise = float(trace @ pull), float(trace @ echo)
     gain = signal / noise / before.deviation if signal > 0 and noise > 0 else 0.0
-    slope, precision = gain * float(trace @ rest.pull(inquiry.bare_pull)), gain * signal / before.deviation
-    learnt = impedance.after(Evidence(precision * before.mean + slope, precision))
+    # The evidence is against the told lines, so what the prior has changed in them is added back.
+    changed = np.where(prior.shared[:, column] > 0, prior.mean, 0.0)
+    seen = float(trace @ rest.pull(inquiry.bare_pull) + changed @ echo[: len(changed)])
+    learnt = impedance.after(Evidence(gain * seen, gain * signal / before.deviation))
     moved = (learnt.belief.mean - before.mean) / before.deviation
     return rest.departures(inquiry.bare_pull - moved * bare) + moved * direction, learnt
 

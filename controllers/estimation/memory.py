@@ -11,11 +11,13 @@ from controllers.estimation.fit import Fit
 from controllers.estimation.history import Moment
 from controllers.estimation.lasting import Impedance, Misses, Sighting
 from controllers.estimation.layout import Unknown
-from controllers.estimation.prior import Miss, Prior, correlations, prior_of
+from controllers.estimation.prior import Lines, Miss, Prior, correlations, prior_of
 from scenarios.arrays import Bools, Floats
 
 _LOAD_HAZARDS, _GENERATOR_HAZARDS = (0.02, 0.004), (0.002, 0.001)
 """The chance in each step of a new lasting miss of all forecasts of a kind, and of one."""
+_LINE_KEPT = 0.99
+"""Of what noisy readings have said of one line, in each step."""
 _MOST_SHED = 0.9
 """What is served of a load that is shed further says too little of its demand."""
 
@@ -29,7 +31,7 @@ class Memory:
     """For each kind that the network has."""
     impedance: Impedance
     lines: Floats
-    """The latest estimate of `Unknown.IMPEDANCE`."""
+    """Each line's own part of `Unknown.IMPEDANCE`."""
     followed: Command = field(default_factory=Command)
     """The set-points that the latest readings showed to be in force."""
     minute: float = -np.inf
@@ -60,15 +62,10 @@ class Memory:
             moment.outlook,
             self.setup.error_correlation,
             (self.loads.miss, self.generator_miss),
-            self.impedance.belief,
+            Lines(self.impedance.belief, self.lines),
             stored_mwh,
             ordered=moment.ending.command is not None,
         )
-
-    def best_guess(self, prior: Prior) -> Floats:
-        x = prior.mean.copy()
-        x[self.fleet.unknowns[Unknown.IMPEDANCE]] = self.lines
-        return x
 
     def unhindered(self, devices: Devices, moment: Moment, output_mw: Floats) -> Bools:
         """The generators whose output was all that they had."""
@@ -81,7 +78,7 @@ class Memory:
         fleet, x, then, following = self.fleet, found.point.x, moment.outlook, moment.following
         demand, output = fleet.unknowns[Unknown.DEMAND], fleet.unknowns[Unknown.OUTPUT]
         of_loads, of_units = correlations(fleet, self.setup.error_correlation)
-        noise = self.setup.telemetry.noise_percent / 100
+        noise = found.noise
 
         told = devices.supplied & (devices.shed <= _MOST_SHED)
         seen = Sighting(told, x[demand], found.scatter[demand], *then.loads, following.loads.mw)
@@ -95,5 +92,6 @@ class Memory:
             )
             for kind, misses in self.generators.items()
         }
-        lines, followed = x[fleet.unknowns[Unknown.IMPEDANCE]], moment.ending.command or Command()
+        lines = x[fleet.unknowns[Unknown.IMPEDANCE]] - found.impedance.belief.mean
+        lines, followed = lines * (_LINE_KEPT if noise else 1), moment.ending.command or Command()
         return Memory(self.setup, fleet, loads, generators, found.impedance, lines, followed, moment.minute)

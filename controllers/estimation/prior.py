@@ -33,7 +33,7 @@ _ODDS = {
     Unknown.STORAGE: 1e-2,
     Unknown.SVC_Q: 1e-2,
     Unknown.SOURCE_VM: 1e-4,
-    Unknown.IMPEDANCE: 1e-4,
+    Unknown.IMPEDANCE: 2e-3,
 }
 
 
@@ -89,6 +89,13 @@ class Belief(NamedTuple):
     deviation: float
 
 
+class Lines(NamedTuple):
+    """What is known of `Unknown.IMPEDANCE`: a part that is common to all lines, and each one's own."""
+
+    common: Belief
+    own: Floats
+
+
 @dataclass(frozen=True)
 class Prior:
     """For each unknown."""
@@ -117,7 +124,7 @@ def prior_of(
     outlook: Outlook,
     correlation: Mapping[str, float],
     misses: tuple[Miss, Miss],
-    impedance: Belief,
+    lines: Lines,
     stored_mwh: Floats,
     ordered: bool,
 ) -> Prior:
@@ -164,10 +171,12 @@ def prior_of(
             for kind, members in fleet.weather.items()
             if (error := np.sqrt(of_units[kind]) * units.deviation_mw + _COMMON_STEP * output)[members].any()
         ),
-        part.filled({Unknown.IMPEDANCE: impedance.deviation}),
+        part.filled({Unknown.IMPEDANCE: lines.common.deviation}),
     ]
     return Prior(
-        part.filled({Unknown.DEMAND: demand, Unknown.OUTPUT: output, Unknown.IMPEDANCE: impedance.mean}),
+        part.filled(
+            {Unknown.DEMAND: demand, Unknown.OUTPUT: output, Unknown.IMPEDANCE: lines.common.mean + lines.own}
+        ),
         np.hypot(part.filled(passing), part.filled(lasting)),
         part.filled(passing),
         np.column_stack(shared),
