@@ -20,6 +20,14 @@ BUILT_IN = {
 }
 
 
+def controller_file(spec: str) -> Path | None:
+    """The user's file that `path/to/file.py:Class` or `path/to/file.fmu` names."""
+    if spec.lower().endswith(".fmu"):
+        return Path(spec).expanduser()
+    file = spec.rpartition(":")[0]
+    return Path(file).expanduser() if file.endswith(".py") else None
+
+
 def controller_class(spec: str) -> type[Controller]:
     """`spec` is a built-in name or `path/to/file.py:Class`. Loading a file runs it."""
     if spec in BUILT_IN:
