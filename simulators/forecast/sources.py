@@ -124,14 +124,9 @@ def _recorded(recording: Recording, kind: Kind, clear_sky: Tape) -> Source:
     floor, ceiling = _bounds(recording.actual, kind)
     actual = np.maximum(recording.actual, floor)
     first = to_minute(recording.start)
-    length = len(recording.actual) * recording.step_minutes
 
     def replay(values: Floats, day: int) -> Floats:
-        minute = minutes_of(day) - first
-        cycle = min(DAY, length)
-        minute = np.where(minute < 0, minute % cycle, minute)
-        minute = np.where(minute < length, minute, length - cycle + (minute - length) % cycle)
-        return values[minute // recording.step_minutes, None]
+        return values[recording.steps_at(minutes_of(day)), None]
 
     def tape(values: Floats | None) -> Tape | None:
         return None if values is None else Tape(partial(replay, values))
