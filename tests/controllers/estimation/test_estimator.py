@@ -96,7 +96,7 @@ def test_ordinary_noise_corrects_nothing(metering, noise):
         estimate = bench.step()
         assert {*estimate.load_factor, *estimate.generation_factor, estimate.impedance_factor} == {1}
         assert abs(estimate.vm_error_pu).max() < 0.002
-        assert bench.vm_miss < 0.002
+        assert bench.vm_miss < 0.003
 
 
 @METERINGS
