@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from datetime import datetime
 from functools import cached_property
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 
@@ -83,9 +83,56 @@ class Forecast(_Message):
         return len(self.load_p_mw)
 
 
+Action = Literal["open", "close", "open_breaker", "close_breaker", "earth", "unearth"]
+
+_ACTIONS: dict[Action, tuple[str, Action, str]] = {
+    "open": ("switch", "close", "open {}"),
+    "close": ("switch", "open", "close {}"),
+    "open_breaker": ("breaker", "close_breaker", "open the breaker of {}"),
+    "close_breaker": ("breaker", "open_breaker", "close the breaker of {}"),
+    "earth": ("earth", "unearth", "earth {}"),
+    "unearth": ("earth", "earth", "take the earths off {}"),
+}
+"""The device, the reverse and the wording of each."""
+
+
+@dataclass(frozen=True)
+class Step:
+    """One step of a switching order. `open` and `close` name a switch, and the other actions a branch."""
+
+    action: Action
+    element: str
+
+    def __str__(self) -> str:
+        return _ACTIONS[self.action][2].format(self.element)
+
+    @property
+    def device(self) -> str:
+        """`switch`, `breaker` or `earth`."""
+        return _ACTIONS[self.action][0]
+
+    @property
+    def closes(self) -> bool:
+        return self.action in ("close", "close_breaker", "earth")
+
+    @property
+    def reverse(self) -> "Step":
+        return Step(_ACTIONS[self.action][1], self.element)
+
+
+@dataclass(frozen=True)
+class Crew:
+    """What a crew is doing, and at which branch; none if it is at the depot."""
+
+    task: Literal["free", "switch", "patrol", "repair"]
+    branch: str = ""
+    travelling: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Measurement(_Message):
-    """The latest telemetry. Electrical values are those of the plant step that has just ended.
+    """The latest telemetry. The state of the equipment is that of this instant, and electrical values are
+    those of that state under the demand and generation of the plant step that has just ended.
 
     They are NaN where there is no meter, before the first step, at dead buses, and after a power flow that
     did not converge.
@@ -104,7 +151,7 @@ class Measurement(_Message):
     outages: frozenset[str] = frozenset()
     """Branches that a breaker has disconnected."""
     faults: frozenset[str] = frozenset()
-    """Faulted branches; their zones must stay dead."""
+    """Branches known to be faulted; no path may join them to a supply."""
     stuck: frozenset[str] = frozenset()
     """Switches known not to answer."""
     unavailable: frozenset[str] = frozenset()
@@ -121,6 +168,25 @@ class Measurement(_Message):
     source_q_mvar: Annotated[Floats | None, Per("sources", "Mvar")] = None
     age_minutes: float = 0.0
     """By how much the electrical readings are late, as their time tags show."""
+    woken: bool = False
+    """Whether there is news from the field, such as a trip, that no command has answered yet."""
+    under_way: tuple[Step, ...] = ()
+    """What is left of the orders in hand, and the breakers that auto-reclosing is about to try."""
+    open_breakers: frozenset[str] = frozenset()
+    """The `outages` that an order can end."""
+    trips: Mapping[str, int] = field(default_factory=dict)
+    """How often each breaker has tripped for a fault, if it has."""
+    indicators: frozenset[str] = frozenset()
+    """The lines whose fault indicator is lit."""
+    patrolling: frozenset[str] = frozenset()
+    """The lines that a patrol has yet to inspect."""
+    patrolled: frozenset[str] = frozenset()
+    """The lines on which a patrol has found no fault."""
+    crews: tuple[Crew, ...] = ()
+    tagged: frozenset[str] = frozenset()
+    """Switches and breakers with a do-not-operate tag."""
+    earthed: frozenset[str] = frozenset()
+    """Branches that are earthed for work; no path may join them to a supply."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -198,7 +264,8 @@ def _q_span(unit: Generator) -> tuple[float, float]:
 class Command:
     """Orders for one control step. A switch not named stays; a device not named has no set-point.
 
-    All of `switches` are one order, which the plant carries out or refuses as a whole.
+    All its switching is one order: first `sequence` as given, then `breakers` and `switches` in a safe
+    sequence that the field works out. A step that fails stops the rest.
     """
 
     switches: Annotated[
@@ -262,6 +329,20 @@ class Command:
             values="whole", idle=None,
         ),
     ] = field(default_factory=dict)  # fmt: skip
+    breakers: Annotated[
+        Mapping[str, bool],
+        SetPoint(
+            "branches", label="Breaker",
+            meaning="True closes. Transformers have one, and so have the lines that leave a busbar.",
+            span=lambda branch: (0, 1), values="flag", idle=None,
+        ),
+    ] = field(default_factory=dict)  # fmt: skip
+    sequence: tuple[Step, ...] = ()
+    """A step may close a loop only if the next opens it, and a power flow of that brief parallel passes."""
+    patrol: tuple[str, ...] = ()
+    """Lines for one crew to inspect in this order, until it finds a fault."""
+    repair: tuple[str, ...] = ()
+    """Located faults to send a crew to."""
 
 
 SET_POINTS = declared(Command, SetPoint)

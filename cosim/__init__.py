@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from controllers.contract import Observation as Observation
     from controllers.contract import Plan as Plan
     from controllers.contract import Setup as Setup
+    from controllers.contract import Step as Step
     from controllers.estimation.estimate import Estimate as Estimate
     from controllers.estimation.estimator import Estimator as Estimator
     from cosim.environment import GridEnv as GridEnv
@@ -61,6 +62,7 @@ _MODULES = {
     "Measurement": "controllers.contract",
     "Forecast": "controllers.contract",
     "Command": "controllers.contract",
+    "Step": "controllers.contract",
     "Plan": "controllers.contract",
     "Estimator": "controllers.estimation.estimator",
     "Estimate": "controllers.estimation.estimate",

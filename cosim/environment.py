@@ -1,4 +1,4 @@
-"""The closed loop as a Gymnasium environment. One step is one control step."""
+"""The closed loop as a Gymnasium environment. One step is one decision."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -31,6 +31,7 @@ class GridEnv(gymnasium.Env[Arrays, Mapping[str, ArrayLike] | Command]):
 
     An action is a `Command`, or arrays under its field names; a field that is left out has no effect.
 
+    A step lasts until the next control step, or until news from the field wakes the controller.
     Readings that do not exist are 0. The reward is the step's priced cost, negated, and `info` holds the KPIs
     so far. `observation` is what a `Controller` would see, and `loop` takes plans and what-ifs.
     """

@@ -6,7 +6,7 @@ ISO 8601, NaN is null, and the infinities are "inf" and "-inf".
 
 import math
 import types
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass
 from datetime import datetime
 from functools import cache
@@ -15,14 +15,21 @@ from typing import Any, Literal, TypeVar, Union, cast, get_args, get_origin, get
 import numpy as np
 from pydantic import BaseModel
 
-from controllers.contract import Command, Plan
+from controllers.contract import Action, Command, Crew, Plan, Step
 from scenarios.arrays import Bools, Floats
 from scenarios.settings.events import Event
+from scenarios.sharing import Shared
 
 _Message = TypeVar("_Message")
 
 
-OPEN_KINDS = ("refused", "failed", "switched", "clipped", "fallback", "trip", "reclose")
+STEP_KINDS = (*get_args(Action), "parallel")
+"""The log entries of the single steps of an order."""
+
+OPEN_KINDS = (
+    "refused", "failed", "switched", "clipped", "fallback", "trip", "reclose", "lockout", "onto_fault",
+    "crew", "patrolled", "located", "repaired",
+)  # fmt: skip
 """The log entries that an operator or a controller may know. The others tell of hidden events."""
 
 
@@ -31,10 +38,20 @@ class LogEntry:
     kind: str
     element: str
     message: str
+    seconds: float = 0.0
+    """After the stamp of its plant step."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Timed:
+    after_seconds: float = 0.0
+    """When it was handed in, after the stamp of its plant step."""
+    turn: int = 0
+    """How much had been handed in before it in that step."""
 
 
 @dataclass(frozen=True)
-class Order:
+class Order(_Timed):
     """A command and who gave it. With `keep_setpoints`, devices that it does not name go on as they are."""
 
     command: Command
@@ -43,7 +60,7 @@ class Order:
 
 
 @dataclass(frozen=True)
-class Injection:
+class Injection(_Timed):
     """An event added to a run that is under way."""
 
     event: Event
@@ -51,7 +68,16 @@ class Injection:
 
 
 @dataclass(frozen=True)
-class Decision:
+class Tag(_Timed):
+    """A do-not-operate tag on a switch, or on a branch's breaker, that is hung or taken off."""
+
+    element: str
+    author: str
+    hung: bool = True
+
+
+@dataclass(frozen=True)
+class Decision(_Timed):
     """How one call of a controller went."""
 
     stage: Literal["plan", "step"]
@@ -72,10 +98,33 @@ class Dispatch:
     injections: tuple[Injection, ...] = ()
     decisions: tuple[Decision, ...] = ()
     log: tuple[LogEntry, ...] = ()
+    tags: tuple[Tag, ...] = ()
 
     @property
     def empty(self) -> bool:
-        return self.plan is None and not (self.orders or self.injections or self.decisions or self.log)
+        return self.plan is None and not (self.in_turn or self.decisions or self.log)
+
+    @property
+    def in_turn(self) -> list[Order | Injection | Tag]:
+        """What the field acts on, in the order in which it does."""
+        items: list[Order | Injection | Tag] = [*self.injections, *self.tags, *self.orders]
+        return sorted(items, key=lambda item: (item.after_seconds, item.turn))
+
+    def parts(self) -> list[tuple[float, "Dispatch"]]:
+        """What was handed in at once, each with its time in the step. A decision goes with its order."""
+        made = [decision for decision in self.decisions if decision.stage == "step"]
+        planning = tuple(decision for decision in self.decisions if decision.stage == "plan")
+        parts = [(0.0, Dispatch(self.step, self.plan, decisions=planning))]
+        for item in self.in_turn:
+            if isinstance(item, Order):
+                own = (made.pop(0),) if made and made[0].after_seconds == item.after_seconds else ()
+                part = Dispatch(self.step, orders=(item,), decisions=own)
+            elif isinstance(item, Injection):
+                part = Dispatch(self.step, injections=(item,))
+            else:
+                part = Dispatch(self.step, tags=(item,))
+            parts.append((item.after_seconds, part))
+        return parts
 
     def then(self, later: "Dispatch") -> "Dispatch":
         """Both in one, for the same step."""
@@ -86,6 +135,7 @@ class Dispatch:
             self.injections + later.injections,
             self.decisions + later.decisions,
             self.log + later.log,
+            self.tags + later.tags,
         )
 
 
@@ -99,8 +149,9 @@ class Distortion:
 
 
 @dataclass(frozen=True, eq=False)
-class FieldState:
-    """The equipment during one plant step."""
+class FieldState(Shared):
+    """The equipment at an instant. That of a plant step shows its middle, with the step's operations and log,
+    its `spans` if the state changed during it, and the state `after` it."""
 
     switch_closed: Bools
     load_factor: Floats
@@ -117,6 +168,48 @@ class FieldState:
     emergency: bool = False
     distortion: Distortion = Distortion()
     log: tuple[LogEntry, ...] = ()
+    hidden_faults: frozenset[str] = frozenset()
+    woken: bool = False
+    under_way: tuple[Step, ...] = ()
+    open_breakers: frozenset[str] = frozenset()
+    trips: Mapping[str, int] = field(default_factory=dict)
+    indicators: frozenset[str] = frozenset()
+    patrolling: frozenset[str] = frozenset()
+    patrolled: frozenset[str] = frozenset()
+    crews: tuple[Crew, ...] = ()
+    tagged: frozenset[str] = frozenset()
+    earthed: frozenset[str] = frozenset()
+    spans: tuple["Span", ...] = ()
+    after: "FieldState | None" = None
+
+    def drives_devices_as(self, other: "FieldState") -> bool:
+        return (
+            self.setpoints == other.setpoints
+            and self.load_factor.tobytes() == other.load_factor.tobytes()
+            and (self.storages_out, self.generators_out) == (other.storages_out, other.generators_out)
+        )
+
+    def acts_as(self, other: "FieldState") -> bool:
+        """Whether both give the same power flow."""
+        return self is other or (
+            self.switch_closed.tobytes() == other.switch_closed.tobytes()
+            and self.outages == other.outages
+            and self.drives_devices_as(other)
+        )
+
+
+@dataclass(frozen=True)
+class Span:
+    """A stretch of a plant step in which the equipment stays as it is."""
+
+    seconds: float
+    field: FieldState
+
+
+def in_middle(spans: Sequence[Span]) -> int:
+    """Which of them holds the middle of the step."""
+    ends = np.cumsum([span.seconds for span in spans])
+    return int(np.searchsorted(ends, ends[-1] / 2, side="right"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,8 +253,12 @@ class Flow:
 
 
 @dataclass(frozen=True, eq=False)
-class GridState:
-    """The truth about the network during one plant step."""
+class GridState(Shared):
+    """The truth about the network during one plant step.
+
+    If the equipment changed during it, `parts` has the state in each span. Then the devices' powers are means
+    over the step, while the power flow, and the power at its buses, are those of the middle of the step.
+    """
 
     devices: Devices
     flow: Flow
@@ -175,6 +272,20 @@ class GridState:
     tap_position: Floats
     tap_operations: int
     log: tuple[LogEntry, ...] = ()
+    customer_minutes: float = 0.0
+    interruptions: float = 0.0
+    parts: tuple["Part", ...] = ()
+
+    @property
+    def at_end(self) -> "GridState":
+        return self.parts[-1].state if self.parts else self
+
+
+@dataclass(frozen=True)
+class Part:
+    share: float
+    """Of the plant step."""
+    state: GridState
 
 
 def to_json(value: Any) -> Any:

@@ -7,6 +7,7 @@ import numpy as np
 
 from controllers.builtin.course import LAST_MINUTES, Course, minute_of
 from controllers.builtin.feedback import Feedback, Picture
+from controllers.builtin.locating import Locator
 from controllers.builtin.outlook import part_of
 from controllers.builtin.situation import Situation, Survey
 from controllers.builtin.window import Move, Window, plan_periods, window_switching
@@ -31,7 +32,7 @@ class MpcOnly(Controller):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self._feedback, self._survey = Feedback(setup), Survey(setup)
+        self._feedback, self._survey, self._locator = Feedback(setup), Survey(setup), Locator(setup)
         self._last: Command | None = None
         self.today = None
 
@@ -74,7 +75,7 @@ class MpcOnly(Controller):
         return self._caught_up(self._window(picture).solved(), picture).command
 
     def _situation(self, measurement: Measurement) -> Situation:
-        return self._survey.isolating(measurement)
+        return self._survey.isolating(measurement, self._locator.search(measurement))
 
     def _bound_links(self, situation: Situation) -> Bools:
         """The links that the window does not decide."""

@@ -1,16 +1,19 @@
 """The network as a control step finds it: what is out of service, and which links cannot or must not move."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
 
-from controllers.contract import Measurement, Setup
+from controllers.builtin.isolation import isolate
+from controllers.builtin.locating import Search
+from controllers.contract import Command, Measurement, Setup
 from controllers.grid.circuit import Circuit
 from controllers.optimiser.search.catalogue import Catalogue
 from controllers.optimiser.switching import FREE, Fixings
 from scenarios.arrays import Bools
-from scenarios.network.topology import Topology, components
+from scenarios.network.topology import Topology
+from scenarios.network.wires import Position, Wires
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,10 @@ class Situation:
     """For each link: whether it may move only as planned."""
     outage: bool
     """Whether a branch is faulted or disconnected."""
+    switches: Bools
+    """How the switches stand behind `present`."""
+    first: Command = field(default_factory=Command)
+    """The orders that bring that about, and those for the crews."""
 
     @property
     def circuit(self) -> Circuit:
@@ -32,6 +39,12 @@ class Situation:
     @property
     def troubled(self) -> bool:
         return self.outage or bool((self.held != FREE).any())
+
+    def order(self, links: Bools) -> Command:
+        """All that must be ordered for the links to be in this state."""
+        closed, switches = self.circuit.switch_state(links, self.switches), self.circuit.network.switches
+        moves = {switches[i].name: bool(closed[i]) for i in np.flatnonzero(closed != self.switches)}
+        return replace(self.first, switches={**self.first.switches, **moves})
 
     def fixings(self, wanted: Bools, bound: Bools) -> Fixings:
         """Period x link, with the links marked in `bound` as `wanted` (period x link).
@@ -46,67 +59,81 @@ class Survey:
     """Turns measurements into situations, and keeps the circuits of the last few sets of outages."""
 
     def __init__(self, setup: Setup) -> None:
-        self.network = setup.network
+        self.network, self._equipment, self._wires = setup.network, setup.equipment, Wires(setup.network)
+        self._load_bus = [setup.network.bus_index[load.bus] for load in setup.network.loads]
         self._catalogue = lru_cache(maxsize=4)(
             lambda outages: Catalogue(Circuit(Topology(setup.network, outages), setup.limits))
         )
 
     def intact(self, measurement: Measurement) -> Situation:
         """As if every branch were in service, which is what a plan counts on."""
-        return self._situation(frozenset(), measurement)
+        return self._situation(Position.of(measurement.switch_closed), measurement)
 
     def as_it_is(self, measurement: Measurement) -> Situation:
-        return self._situation(measurement.outages, measurement)
+        return self._situation(Position.of(measurement.switch_closed, measurement.outages), measurement)
 
-    def isolating(self, measurement: Measurement) -> Situation:
-        """With the links round each fault held open, and the breakers closed that will then reclose."""
-        now = self.as_it_is(measurement)
-        if not measurement.faults:
-            return now
-        topology = now.circuit.topology
-        cut_off = self._cut_off(now, measurement)
-        conducting = topology.conducting(measurement.switch_closed)
-        island = components(topology.node_count, topology.ends[conducting])
-        faulted = island[topology.ends[[self.network.branch_index[name] for name in measurement.faults]]]
-        reclosing = set()
-        for name in measurement.outages - measurement.faults:
-            ends = topology.ends[self.network.branch_index[name]]
-            # A breaker that does not border the fault's island opened for some other reason.
-            if np.isin(island[ends], faulted).any() and not cut_off[ends].any():
-                reclosing.add(name)
-        after = self._situation(measurement.outages - reclosing, measurement)
-        ends = after.circuit.topology.ends[after.circuit.topology.link_branch]
-        names = [self.network.branches[branch].name for branch in after.circuit.topology.link_branch]
-        opened = cut_off[ends].any(axis=1) | np.isin(names, list(measurement.faults))
-        locked = self._locked(after)
-        after.held[opened] = (after.present & (locked | cut_off[ends].all(axis=1)))[opened]
-        return after
+    def isolating(self, measurement: Measurement, search: Search | None = None) -> Situation:
+        """With each fault and each suspected line isolated, and the breakers closed that then can be.
 
-    def _situation(self, outages: frozenset[str], measurement: Measurement) -> Situation:
-        catalogue: Catalogue = self._catalogue(outages)
+        What remote switches can do is done first, and crews narrow the dead section afterwards. Nothing more
+        is switched while an order is under way, since it could overtake that order.
+        """
+        search, wires = search or Search(), self._wires
+        ordered = self._equipment.repairs == "ordered"
+        crews = Command(patrol=search.patrol, repair=tuple(sorted(measurement.faults)) if ordered else ())
+        struck = measurement.faults | measurement.earthed | search.suspects
+        if measurement.under_way:
+            now = self.as_it_is(measurement)
+            return replace(now, held=now.present.astype(np.int8), first=crews)
+        if not (struck or measurement.open_breakers):
+            now = self.as_it_is(measurement)
+            supplied = wires.live(Position.of(measurement.switch_closed, measurement.outages))
+            # A crew is sent only as planned, or to bring supply back.
+            return (
+                replace(now, planned=now.planned | self._manual(now))
+                if supplied[self._load_bus].all()
+                else now
+            )
+        found = isolate(wires, measurement, struck, by_hand=False)
+        remote_first = bool(found.openings or found.breakers)
+        if not remote_first:
+            found = isolate(wires, measurement, struck, by_hand=True)
+        after = self._situation(found.position, measurement)
+        held = found.barred[after.circuit.topology.link_branch] | (self._manual(after) & remote_first)
+        given = {self.network.switch_index[step.element]: False for step in found.openings}
+        isolated = Position.of(measurement.switch_closed).with_switches(given).closed
+        ties = {
+            self.network.switches[i].name: False for i in np.flatnonzero(isolated & ~found.position.closed)
+        }
+        return replace(
+            after,
+            held=np.where(held, after.present, after.held).astype(np.int8),
+            outage=True,
+            first=replace(
+                crews, sequence=found.openings, breakers=dict.fromkeys(found.breakers, True), switches=ties
+            ),
+        )
+
+    def _situation(self, position: Position, measurement: Measurement) -> Situation:
+        catalogue: Catalogue = self._catalogue(position.outages)
         links, switches = catalogue.circuit.topology.links, self.network.switches
-        present = catalogue.circuit.link_state(measurement.switch_closed)
+        present, locked = (
+            catalogue.circuit.link_state(position.closed),
+            measurement.stuck | measurement.tagged,
+        )
         held = np.full(len(links), FREE, dtype=np.int8)
-        for index, link in enumerate(links if measurement.stuck else ()):
-            if any(switches[switch].name in measurement.stuck for switch in link.switches):
+        for index, link in enumerate(links if locked else ()):
+            if any(switches[switch].name in locked for switch in link.switches):
                 held[index] = present[index]
         planned = np.array([link.level == 1 and not measurement.emergency for link in links], dtype=bool)
-        return Situation(catalogue, present, held, planned, bool(measurement.outages or measurement.faults))
+        outage = bool(measurement.outages or measurement.faults)
+        return Situation(catalogue, present, held, planned, outage, position.closed)
 
-    @staticmethod
-    def _locked(situation: Situation) -> Bools:
-        return np.asarray(situation.planned | (situation.held != FREE))
-
-    def _cut_off(self, now: Situation, measurement: Measurement) -> Bools:
-        """The nodes that no switching can part from a fault."""
-        topology, circuit = now.circuit.topology, now.circuit
-        welded = now.present & self._locked(now)
-        part = components(circuit.zone_count, circuit.link_zones[welded])[circuit.zone]
-        dead = ~topology.trace(measurement.switch_closed).live
-        struck = []
-        for branch in (self.network.branch_index[name] for name in measurement.faults):
-            link = topology.link_branch == branch
-            if not link.any() or welded[link].any():
-                # A breaker parts a faulted line from the busbar only; the far end stays on the fault.
-                struck += [part[topology.node[bus]] for bus in topology.bus_ends[branch] if dead[bus]]
-        return np.isin(part, struck)
+    def _manual(self, situation: Situation) -> Bools:
+        """For each link: whether it takes a crew to move it."""
+        switches, links = self.network.switches, situation.circuit.topology.links
+        moving = (
+            link.operated if closed else [s for s in link.switches if not situation.switches[s]]
+            for link, closed in zip(links, situation.present.tolist(), strict=True)
+        )
+        return np.array([any(switches[s].manual for s in each) for each in moving], dtype=bool)

@@ -151,12 +151,11 @@ class Move:
     @cached_property
     def command(self) -> Command:
         schedule, window = self.schedule, self.window
-        circuit, present = schedule.problem.circuit, window.measurement.switch_closed
-        net, closed = circuit.network, circuit.switch_state(schedule.states[0], present)
+        net = schedule.problem.circuit.network
         shed, curtailed = schedule.of(Kind.SHED)[0], schedule.of(Kind.CURTAIL)[0]
         shed_share = np.divide(shed, window.forecast.load_p_mw[0], out=np.zeros_like(shed), where=shed > 0)
-        return Command(
-            switches={net.switches[i].name: bool(closed[i]) for i in np.flatnonzero(closed != present)},
+        return replace(
+            window.situation.order(schedule.states[0]),
             storage_mw=named(net.storages, window.powers.storage_mw[0]),
             demand_shift_mw=named(net.loads, window.powers.shift_mw[0]),
             shed_share=named(net.loads, shed_share.clip(0, 1)),

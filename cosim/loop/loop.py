@@ -1,18 +1,17 @@
-"""The closed loop, one plant step at a time. Every way of running a scenario goes through it."""
+"""The closed loop, on the field's timeline. Every way of running a scenario goes through it."""
 
+import copy
 import weakref
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import cached_property
 from pathlib import Path
-from typing import Self
-
-import numpy as np
+from typing import Any, Self
 
 from controllers.contract import Command, Measurement, Observation, Plan
 from cosim.errors import RunError
-from cosim.loop.world import SteppedWorld
+from cosim.loop.previews import Preview, WhatIf
+from cosim.loop.world import SharedWeather, SteppedWorld
 from cosim.results.recorder import Recorder
 from cosim.results.run import Run
 from scenarios.clock import Clock
@@ -25,16 +24,8 @@ from simulators.agent.checks import checked_command, checked_dispatch
 from simulators.field.field import Field
 from simulators.forecast.weather import Truth
 from simulators.grid.plant import Plant
-from simulators.messages import Dispatch, Distortion, FieldState, GridState, Injection, Order
-
-
-@dataclass(frozen=True)
-class WhatIf:
-    """If the switching order is refused, `state` shows the rest of the command without it."""
-
-    state: GridState
-    field: FieldState
-    refusal: str | None
+from simulators.grid.simulator import Grid, with_status
+from simulators.messages import Dispatch, Distortion, FieldState, GridState, Injection, Order, Tag
 
 
 @dataclass(frozen=True)
@@ -49,26 +40,29 @@ class Present:
 class Loop:
     """The closed loop, to be stepped by hand.
 
-    It stands at the start of plant step `step`. What is handed in waits in `pending`, and acts in that step.
-    Any thread may use it, but only one at a time. With `perfect`, forecasts have no error.
+    It stands at `time`, in plant step `step`: at its stamp, or later if a trip has woken the controller. What
+    is handed in acts from that instant. Any thread may use it, but only one at a time. A deep copy or a
+    pickle goes on as the original does. With `perfect`, forecasts have no error.
     """
 
     def __init__(
         self, scenario: str | Path | Scenario, controller: str = "external", perfect: bool = False
     ) -> None:
-        scenario = as_scenario(scenario)
-        self.scenario, self.setup, self.clock = (
-            scenario,
-            setup_of(scenario, perfect),
-            Clock(scenario.settings.time),
-        )
+        self.scenario = scenario = as_scenario(scenario)
+        self.setup, self.clock = setup_of(scenario, perfect), Clock(scenario.settings.time)
         self.recorder = Recorder(scenario, controller)
         self.pending = Dispatch(0)
+        """What has been handed in during the present plant step."""
         self.plan: Plan | None = None
         """The plan in force."""
-        self._present: tuple[Dispatch, Present] | None = None
-        self._world = SteppedWorld(scenario, perfect)
-        self._close = weakref.finalize(self, self._world.close)
+        self._weather = SharedWeather(scenario, perfect)
+        self._forecasts = self._weather.forecasts(0)
+        self.field, self._grid = Field(scenario, self._weather.truth), Grid(scenario)
+        self._told_plant: Plant | None = None
+        self._before_plan: Field | None = None
+        self._seen: tuple[FieldState, Observation] | None = None
+        self._world: SteppedWorld | None = None
+        self._closed = self._unheard = False
 
     def __enter__(self) -> Self:
         return self
@@ -76,8 +70,20 @@ class Loop:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_world": None, "_seen": None}
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        never_changed = self.scenario, self.setup, self.clock, self.pending, self.plan, self._forecasts
+        memo.update({id(x): x for x in (*never_changed, self._grid.truth, self._grid.measurement)})
+        memo[id(self)] = twin = object.__new__(type(self))
+        vars(twin).update(copy.deepcopy(self.__getstate__(), memo))
+        return twin
+
     def close(self) -> None:
-        self._close()
+        self._closed = True
+        if self._world is not None:
+            self._world.close()
 
     @property
     def step(self) -> int:
@@ -85,7 +91,7 @@ class Loop:
 
     @property
     def time(self) -> datetime:
-        return self.clock.time(self.step)
+        return datetime.fromtimestamp(self.clock.start.timestamp() + self.field.seconds, self.clock.zone)
 
     @property
     def done(self) -> bool:
@@ -93,93 +99,123 @@ class Loop:
 
     @property
     def plan_due(self) -> bool:
-        return not self.done and self.clock.is_plan_step(self.step)
+        return not (self.done or self.field.into_step) and self.clock.is_plan_step(self.step)
 
     @property
     def command_due(self) -> bool:
-        return not self.done and self.clock.is_control_step(self.step)
+        """At a control step, and when news from the field has woken the controller."""
+        on_step = not self.field.into_step and self.clock.is_control_step(self.step)
+        return not self.done and (on_step or self.field.now.woken)
 
     @property
     def observation(self) -> Observation:
         """What a controller knows now. Between control steps the forecasts are the latest issued."""
-        observation, last = self._world.observation, self._world.grid.measurement
-        return replace(observation, time=self.time, measurement=last) if self.done else observation
+        now = self.field.now
+        if self._seen is None or self._seen[0] is not now:
+            self._seen = now, Observation(self.time, self._grid.reading(self.step, now), *self._forecasts)
+        return self._seen[1]
 
-    @property
-    def dispatches(self) -> list[Dispatch]:
-        """Everything handed in so far, `pending` included."""
-        return [
-            d for d in (*(record.dispatch for record in self.recorder.records), self.pending) if not d.empty
-        ]
-
-    def submit(self, dispatch: Dispatch) -> None:
-        """Hand in what an `Agent` decided, or a dispatch of an earlier run. May raise InputError."""
+    def submit(self, dispatch: Dispatch) -> str | None:
+        """Hand in what an `Agent` decided, to act now. Returns what `order` does. May raise InputError."""
         self._check_running()
         if dispatch.plan is not None and not self.plan_due:
             raise InputError(Finding("plan", "No plan is due", "Hand it in before the first step of a day."))
-        self.pending = self.pending.then(checked_dispatch(dispatch, self.scenario.network))
-        self.plan = self.pending.plan or self.plan
+        dispatch, seconds = checked_dispatch(dispatch, self.scenario.network), self.field.into_step
+        if dispatch.plan is not None:
+            self._adopt(dispatch.plan)
+        elif self.plan_due and self._before_plan is None and dispatch.in_turn:
+            self._before_plan = copy.deepcopy(self.field)
+        turns = enumerate(dispatch.in_turn, start=len(self.pending.in_turn))
+        items = [replace(item, after_seconds=seconds, turn=turn) for turn, item in turns]
+        self.pending = self.pending.then(
+            Dispatch(
+                self.step,
+                dispatch.plan,
+                tuple(item for item in items if isinstance(item, Order)),
+                tuple(item for item in items if isinstance(item, Injection)),
+                tuple(replace(made, after_seconds=seconds) for made in dispatch.decisions),
+                tuple(replace(entry, seconds=seconds) for entry in dispatch.log),
+                tuple(item for item in items if isinstance(item, Tag)),
+            )
+        )
+        refusals = [self.field.take(item) for item in items]
+        self._unheard = self.field.now.woken if dispatch.orders else self._unheard
+        return refusals[-1] if refusals else None
 
     def submit_plan(self, plan: Plan | None) -> None:
         self.submit(Dispatch(self.step, plan))
 
     def order(self, command: Command, author: str = "", keep_setpoints: bool = False) -> str | None:
-        """Hand in a command, at any plant step. Returns why its switching will be refused, if it will."""
+        """Hand in a command, at any time. Returns why its switching is refused or will stop, if it will."""
         order = Order(command, author or self.recorder.controller, keep_setpoints)
-        self.submit(Dispatch(self.step, orders=(order,)))
-        return self._world.field.what_if(self.step, self.plan, self.pending.orders)[1]
+        return self.submit(Dispatch(self.step, orders=(order,)))
 
     def inject(self, event: Event, author: str = "") -> None:
         """Add a field event. Without a time it begins now."""
         self.submit(Dispatch(self.step, injections=(Injection(event, author),)))
 
+    def tag(self, element: str, author: str = "", hung: bool = True) -> None:
+        """Hang a do-not-operate tag on a switch or on a branch's breaker, or take it off."""
+        self.submit(Dispatch(self.step, tags=(Tag(element, author, hung),)))
+
     def advance(self) -> None:
-        """Carry out one plant step."""
+        """Carry out what is left of the plant step, whatever happens in it."""
         self._check_running()
-        world, observation = self._world, self._world.observation
         try:
-            world.advance(self.pending)
-            assert world.grid.state is not None
-            forecasts = observation.forecast, observation.day_ahead
-            self.recorder.add(self.pending, world.field.state, world.grid.state, *forecasts)
-            self.pending = Dispatch(self.step + 1)
+            if self._world is None:
+                self._world = SteppedWorld(self.scenario, self._weather, self.field, self._grid)
+                weakref.finalize(self, self._world.close)
+            forecasts, self._forecasts = self._forecasts, self._world.advance(self.pending)
+            self.field.last = state = self._grid.state
+            assert state is not None
+            self.recorder.add(self.pending, self.field.state, state, *forecasts)
         except BaseException:
             self.close()  # Half a step cannot be taken up again.
             raise
+        self.pending, self._seen, self._before_plan, self._unheard = (
+            Dispatch(self.step + 1),
+            None,
+            None,
+            False,
+        )
         if self.plan_due:
             self.plan = None
 
-    def advance_to_decision(self) -> None:
-        """Carry out plant steps until a command is due or the run is done."""
-        self.advance()
-        while not (self.command_due or self.done):
+    def advance_within(self, seconds: float | None = None) -> None:
+        """Go on to so many seconds after the plant step's stamp, or to its end, but halt when woken."""
+        self._check_running()
+        length = 60.0 * self.clock.plant_step_minutes
+        if self._unheard:  # The last order had its outcome at once.
+            self._unheard = False
+            return
+        self._seen = None
+        self.field.run(length if seconds is None else min(seconds, length), until_woken=True)
+        if self.field.into_step == length:
             self.advance()
 
+    def advance_to_decision(self) -> None:
+        """Go on until a command is due or the run is done."""
+        self.advance_within()
+        while not (self.command_due or self.done):
+            self.advance_within()
+
     def what_if(self, command: Command | None = None, keep_setpoints: bool = False) -> WhatIf:
-        """A power flow with the pending orders and `command` done. It changes nothing and reveals nothing
+        """A power flow with the orders under way and `command` done. It changes nothing and reveals nothing
         hidden: the network is the one in `setup`, every switch is taken to answer, and demand and generation
         are those of the last step if the meters show them exactly, or else the forecast's."""
-        return self._what_if(self._world.field, self.pending.orders, command, keep_setpoints)
+        return self._preview(command, keep_setpoints).result()
 
-    def preview(self, command: Command | None = None, keep_setpoints: bool = False) -> WhatIf:
-        """The same from the `present`, for someone who has seen the trips of the coming step."""
-        self.present()
-        return self._what_if(self._ahead, (), command, keep_setpoints)
+    def study(self, command: Command, keep_setpoints: bool = False) -> list[WhatIf]:
+        """The same after each step of the command's switching. The last has the refusal, if there is one."""
+        return self._preview(command, keep_setpoints).step_by_step()
 
     def present(self) -> Present:
-        """The field as the coming step will really find it, under the last step's demand and generation.
-
-        It shows at once what became of pending orders and injections (see `field.log`), and changes nothing.
-        """
-        if self._present is None or self._present[0] is not self.pending:
-            grid = self._world.grid
-            loading_percent = None if grid.state is None else grid.state.flow.loading_percent
-            self._ahead = self._world.field.ahead(self.step, self.pending, loading_percent)
-            field = self._ahead.state
-            state = grid.plant.what_if(self._last_truth(), field)
-            state = replace(state, devices=replace(state.devices, storage_mwh=grid.plant.memory.stored_mwh))
-            self._present = self.pending, Present(state, field, grid.meters.peek(self.step, state, field))
-        return self._present[1]
+        """This instant, under the last step's demand and generation, or at first the forecast's."""
+        grid, now = self._grid, self.field.now
+        state = grid.plant.instant(grid.truth or self._expected(), now)
+        if grid.truth is None:
+            return Present(state, now, with_status(grid.meters.peek(self.step, state, now), now))
+        return Present(state, now, self.observation.measurement)
 
     def replay(
         self,
@@ -189,48 +225,57 @@ class Loop:
     ) -> None:
         """Repeat the dispatches of an earlier run, up to the start of step `until` or else to the end.
 
-        One for that very step becomes pending. `rehearse`, as of an `Agent`, sees each that is done.
+        They come in the order of their steps. `rehearse`, as of an `Agent`, sees each part before it acts.
         """
-        by_step = {dispatch.step: dispatch for dispatch in dispatches}
-        while not self.done:
-            if self.step in by_step:
-                self.submit(by_step[self.step])
-            if until is not None and self.step >= until:
-                break
-            if rehearse is not None:
-                rehearse(self.pending, self.observation)
+        coming = (dispatch for dispatch in dispatches if dispatch.step >= self.step)
+        due = next(coming, None)
+        while not self.done and (until is None or self.step < until):
+            dispatch = Dispatch(self.step)
+            if due is not None and due.step == self.step:
+                dispatch, due = checked_dispatch(due, self.scenario.network), next(coming, None)
+            for seconds, part in dispatch.parts():
+                self._seen = None
+                self.field.run(min(seconds, 60.0 * self.clock.plant_step_minutes))
+                if rehearse is not None:
+                    rehearse(part, self.observation)
+                self.submit(part)
+            self.pending = replace(self.pending, log=dispatch.log)
             self.advance()
 
     def result(self) -> Run:
-        """The tables and KPIs so far."""
+        """The tables and KPIs of the plant steps that are done."""
         return self.recorder.run()
 
-    def _what_if(
-        self, start: Field, orders: tuple[Order, ...], command: Command | None, keep_setpoints: bool
-    ) -> WhatIf:
-        if command is not None:
-            orders += (Order(checked_command(command, self.scenario.network), "", keep_setpoints),)
-        field, refusal = start.what_if(self.step, self.plan, orders)
-        truth = self._last_truth()
-        if field.distortion != Distortion() or self.setup.telemetry != Telemetry():
-            truth, field = self._expected(), replace(field, load_factor=np.ones_like(field.load_factor))
-        state = self._told_plant.what_if(truth, field, self._world.grid.plant.memory)
-        return WhatIf(state, field, None if command is None else refusal)
+    def _adopt(self, plan: Plan) -> None:
+        """A plan holds for all of its first instant, even for orders that were handed in before it."""
+        self.plan = plan
+        if self._before_plan is None:
+            self.field.follow(plan)
+            return
+        if self._world is not None:
+            self._world.close()
+        self.field, self._world = copy.deepcopy(self._before_plan), None
+        self.field.follow(plan)
+        for item in self.pending.in_turn:
+            self.field.take(item)
 
-    @cached_property
-    def _told_plant(self) -> Plant:
-        if self.setup.network == self.scenario.network:
-            return self._world.grid.plant
-        return Plant(self.setup.network, self.setup.limits, self.clock.plant_step_minutes)
-
-    def _last_truth(self) -> Truth:
-        """Before the first step, the forecast stands in."""
-        return self._world.grid.truth or self._expected()
+    def _preview(self, command: Command | None, keep_setpoints: bool) -> Preview:
+        setup, grid = self.setup, self._grid
+        given = Command() if command is None else checked_command(command, self.scenario.network)
+        if self._told_plant is None:
+            told = Plant(setup.network, setup.limits, self.clock.plant_step_minutes)
+            self._told_plant = grid.plant if setup.network == self.scenario.network else told
+        exact = self.field.now.distortion == Distortion() and setup.telemetry == Telemetry()
+        truth = grid.truth if exact and grid.truth else self._expected()
+        order = Order(given, "", keep_setpoints or command is None)
+        return Preview(setup, self.field, self._told_plant, grid.plant.memory, truth, exact, order)
 
     def _expected(self) -> Truth:
-        forecast = self.observation.forecast
+        forecast = self._forecasts.intraday
         return Truth(forecast.load_p_mw[0], forecast.load_q_mvar[0], forecast.generation_mw[0])
 
     def _check_running(self) -> None:
         if self.done:
             raise RunError("The run has reached its end.")
+        if self._closed:
+            raise RunError("The run has been closed.")

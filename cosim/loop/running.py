@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from controllers.contract import Observation
 from controllers.registry import BUILT_IN
 from cosim.loop.loop import Loop
 from cosim.loop.pacing import Pacer
@@ -17,6 +18,7 @@ from scenarios.bundled import DEFAULT_SCENARIO
 from scenarios.errors import Finding, InputError
 from scenarios.scenario import Scenario, load_scenario
 from simulators.agent.agent import Agent, ControllerLike, controller_name
+from simulators.messages import Dispatch
 
 Progress = Callable[[int, int], None]
 
@@ -95,12 +97,19 @@ def simulate(
         loop = stack.enter_context(Loop(scenario, agent.name, agent.informed))
         store = None if folder is None else stack.enter_context(Store(folder, loop.recorder, resume))
         if store is not None and resume:
-            earlier = open_run(store.folder)
-            past = [dispatch for dispatch in earlier.dispatches if dispatch.step < len(earlier.times)]
-            loop.replay(past, len(earlier.times), agent.rehearse)
-            store.take_up()
+            _take_up(loop, agent, store)
         _finish(loop, agent, store, pacer, progress, give_up)
     return loop.recorder
+
+
+def _take_up(loop: Loop, agent: Agent, store: Store) -> None:
+    def rehearse(dispatch: Dispatch, observation: Observation) -> None:
+        store.verify()
+        agent.rehearse(dispatch, observation)
+
+    earlier = open_run(store.folder)
+    loop.replay(earlier.dispatches, len(earlier.times), rehearse)
+    store.take_up()
 
 
 def _finish(
@@ -111,12 +120,10 @@ def _finish(
     progress: Progress | None,
     give_up: Callable[[Loop], bool],
 ) -> None:
-    step_seconds = 60 * loop.clock.plant_step_minutes
-
     def keep_pace() -> None:
         if pacer is not None:
             # A decision may take a control step, so that much is made up for.
-            pacer.wait(loop.step * step_seconds, slack_seconds=60 * loop.setup.step_minutes)
+            pacer.wait(loop.field.seconds, slack_seconds=60 * loop.setup.step_minutes)
 
     while not (loop.done or give_up(loop)):
         if progress is not None:
@@ -128,7 +135,7 @@ def _finish(
         keep_pace()
         if loop.command_due or agent.informed:
             loop.submit(agent.command(loop.step, loop.observation, pacer.speed if pacer else None))
-        loop.advance()
+        loop.advance_within()
         if store is not None:
             store.save(at_once=pacer is not None)
     keep_pace()

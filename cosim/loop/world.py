@@ -1,40 +1,98 @@
 """The mosaik world of the four simulators, halted at every plant step until it is given a dispatch.
 
 It has an event loop of its own, which runs only inside `advance`. So controllers, servers and notebooks
-stay outside it, and nothing moves between two calls.
+stay outside it, and nothing moves between two calls. All state is in the cores that it is given, so a copy of
+a run starts a new world at the step that it has reached.
 """
 
 import asyncio
+import threading
 from collections.abc import Coroutine
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from mosaik import AsyncWorld
 
-from controllers.contract import Observation
-from cosim.errors import RunError
-from scenarios.clock import Clock
+from controllers.contract import Forecast
 from scenarios.scenario import Scenario
+from scenarios.sharing import Shared
 from simulators.agent.simulator import AgentSimulator
 from simulators.field.field import Field
-from simulators.grid.simulator import Grid
+from simulators.forecast.simulator import ForecastSimulator
+from simulators.forecast.weather import Truth, Weather
+from simulators.grid.simulator import Grid, GridSimulator
 from simulators.messages import Dispatch
+from simulators.shell import Shell
 
 _Result = TypeVar("_Result")
 
 _SIMULATORS: Any = {
-    "forecast": {"python": "simulators.forecast.simulator:ForecastSimulator"},
+    "forecast": {"python": f"{__name__}:LateForecastSimulator"},
     "agent": {"python": f"{__name__}:WaitingAgentSimulator"},
     "field": {"python": "simulators.field.simulator:FieldSimulator"},
-    "grid": {"python": "simulators.grid.simulator:GridSimulator"},
+    "grid": {"python": f"{__name__}:LateGridSimulator"},
 }
+
+
+class Forecasts(NamedTuple):
+    intraday: Forecast
+    day_ahead: Forecast
+
+
+class SharedWeather(Weather, Shared):
+    """One weather for a run and all its copies, in any threads. It is a pure function of the step."""
+
+    def __init__(self, scenario: Scenario, perfect: bool) -> None:
+        super().__init__(scenario, perfect)
+        self._made_from, self._lock = (scenario, perfect), threading.RLock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return SharedWeather, self._made_from
+
+    def truth(self, step: int) -> Truth:
+        with self._lock:
+            return super().truth(step)
+
+    def intraday(self, step: int) -> Forecast:
+        with self._lock:
+            return super().intraday(step)
+
+    def day_ahead(self, step: int) -> Forecast:
+        with self._lock:
+            return super().day_ahead(step)
+
+    def forecasts(self, step: int) -> Forecasts:
+        return Forecasts(self.intraday(step), self.day_ahead(step))
+
+
+class _Late(Shell):
+    """Its tick 0 is the plant step `first`."""
+
+    def init(self, sid: str, time_resolution: float = 1.0, **sim_params: Any) -> Any:
+        self.first: int = sim_params["first"]
+        return super().init(sid, time_resolution, **sim_params)
+
+
+class LateForecastSimulator(_Late, ForecastSimulator):
+    def step(self, time: int, inputs: Any, max_advance: int) -> int:
+        if not time:
+            self.outputs |= self.core.forecasts(self.first)._asdict()
+        return super().step(self.first + time, inputs, max_advance) - self.first
+
+
+class LateGridSimulator(_Late, GridSimulator):
+    def step(self, time: int, inputs: Any, max_advance: int) -> int:
+        return super().step(self.first + time, inputs, max_advance) - self.first
 
 
 class WaitingAgentSimulator(AgentSimulator):
     """Its core is the `SteppedWorld`, which gets each decision from outside."""
 
     def step(self, time: int, inputs: Any, max_advance: int) -> Any:
-        self.outputs = {"dispatch": (yield self.core.ask(self.observe(time, inputs)))}
+        received = self.received(inputs)
+        self.outputs = {
+            "dispatch": (yield self.core.ask(Forecasts(received["intraday"], received["day_ahead"])))
+        }
         return time + 1
 
     def finalize(self) -> None:
@@ -42,31 +100,27 @@ class WaitingAgentSimulator(AgentSimulator):
 
 
 class SteppedWorld:
-    """`observation` is that of the step which waits; after the last step, of that one."""
+    """It begins at the plant step that the field is in."""
 
-    observation: Observation
-
-    def __init__(self, scenario: Scenario, perfect: bool) -> None:
-        self.field, self.grid = Field(scenario), Grid(scenario)
+    def __init__(self, scenario: Scenario, weather: SharedWeather, field: Field, grid: Grid) -> None:
         self._events = asyncio.new_event_loop()
         self._world: AsyncWorld | None = None
         self._asked: asyncio.Future[None] = self._events.create_future()
         try:
-            self._drive(self._start(scenario, perfect))
+            self._drive(self._start(scenario, weather, field, grid))
         except BaseException:
             self.close()
             raise
 
-    def advance(self, dispatch: Dispatch) -> None:
-        """Carry out one plant step."""
-        if self._events.is_closed():
-            raise RunError("The run has been closed.")
+    def advance(self, dispatch: Dispatch) -> Forecasts:
+        """Finish the plant step. Returns the forecasts of the next, or after the last step of that one."""
         self._asked = self._events.create_future()
         self._answer.set_result(dispatch)
         self._drive(self._halted())
+        return self._forecasts
 
-    def ask(self, observation: Observation) -> "asyncio.Future[Dispatch]":
-        self.observation = observation
+    def ask(self, forecasts: Forecasts) -> "asyncio.Future[Dispatch]":
+        self._forecasts = forecasts
         self._answer: asyncio.Future[Dispatch] = self._events.create_future()
         self._asked.set_result(None)
         return self._answer
@@ -78,22 +132,21 @@ class SteppedWorld:
             self._drive(self._stop())
             self._events.close()
 
-    async def _start(self, scenario: Scenario, perfect: bool) -> None:
+    async def _start(self, scenario: Scenario, weather: SharedWeather, field: Field, grid: Grid) -> None:
         world = self._world = AsyncWorld(_SIMULATORS, skip_greetings=True, configure_logging=False)
-        given: Any = {"scenario": scenario, "json": False}
-        weather = await (await world.start("forecast", perfect=perfect, **given)).Weather()
+        given: Any = {"scenario": scenario, "json": False, "first": field.step}
+        sky = await (await world.start("forecast", core=weather, **given)).Weather()
         agent = await (await world.start("agent", core=self, **given)).Agent()
-        field = await (await world.start("field", core=self.field, **given)).Field()
-        grid = await (await world.start("grid", core=self.grid, **given)).Grid()
-        world.connect(weather, agent, "intraday", "day_ahead")
-        world.connect(weather, grid, "truth")
-        world.connect(agent, field, "dispatch")
-        world.connect(field, grid, "field")
+        equipment = await (await world.start("field", core=field, **given)).Field()
+        plant = await (await world.start("grid", core=grid, **given)).Grid()
+        world.connect(sky, agent, "intraday", "day_ahead")
+        world.connect(sky, plant, "truth")
+        world.connect(agent, equipment, "dispatch")
+        world.connect(equipment, plant, "field")
         # Only what comes back from the plant is a step old, so a command acts in the step that issues it.
-        world.connect(grid, agent, "measurement", time_shifted=True, initial_data={"measurement": {}})
-        world.connect(grid, field, "state", time_shifted=True, initial_data={"state": {}})
-        steps = Clock(scenario.settings.time).steps
-        self._running = asyncio.create_task(world.run(steps, print_progress=False))
+        world.connect(plant, agent, "measurement", time_shifted=True, initial_data={"measurement": {}})
+        world.connect(plant, equipment, "state", time_shifted=True, initial_data={"state": {}})
+        self._running = asyncio.create_task(world.run(weather.clock.steps - field.step, print_progress=False))
         await self._halted()
 
     async def _halted(self) -> None:

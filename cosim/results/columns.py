@@ -68,10 +68,13 @@ COLUMNS = {
         "exchange_violations",
         "owed_mwh",
         "unreturned_mwh",
+        "customer_minutes",
+        "interruptions",
     ),
     **ELEMENT_TABLES,
     **CHANGE_TABLES,
     "events": ("time", "kind", "element", "message"),
+    "timeline": ("time", "seconds", "kind", "element"),
     "decisions": ("time", "stage", "author", "seconds", "fallback", "late"),
 }
 

@@ -13,6 +13,7 @@ from scenarios.settings.operation import Costs
 from simulators.messages import Decision, GridState
 
 _ROUNDING_MWH = 1e-8
+_COUNTS = ("switch_operations", "tap_operations", "carbon_kg", "customer_minutes", "interruptions")
 
 
 def step_figures(
@@ -27,7 +28,38 @@ def step_figures(
     """Powers are means over the step, and costs are for the whole of it.
 
     Demand that is still owed after the run's `last` step is never given back, and costs what shedding does.
+    Violations are counted by the share of the step that they last.
     """
+    if not state.parts:
+        return _span_figures(state, switch_operations, network, costs, prices, hours, last)
+    *earlier, final = state.parts
+    found = [_span_figures(p.state, 0, network, costs, prices, hours * p.share, False) for p in earlier]
+    found.append(
+        _span_figures(final.state, switch_operations, network, costs, prices, hours * final.share, last)
+    )
+    shares = np.array([part.share for part in state.parts])
+    return {name: _over_step(name, np.array([each[name] for each in found]), shares) for name in found[0]}
+
+
+def _over_step(name: str, values: Floats, shares: Floats) -> float:
+    if name in ("converged", "vm_min_pu"):
+        return float(np.fmin.reduce(values))
+    if name in ("vm_max_pu", "max_loading_percent"):
+        return float(np.fmax.reduce(values))
+    if name.endswith("_mwh"):
+        return float(values[-1])
+    return float(values.sum() if name.endswith("_cost") or name in _COUNTS else shares @ values)
+
+
+def _span_figures(
+    state: GridState,
+    switch_operations: int,
+    network: Network,
+    costs: Costs,
+    prices: PriceCurves,
+    hours: float,
+    last: bool,
+) -> dict[str, float]:
     devices, flow = state.devices, state.flow
     infeeds = np.array(list(state.infeed_p_mw.values()))
     powers = {
@@ -75,6 +107,8 @@ def step_figures(
         "carbon_kg": carbon_kg,
         "owed_mwh": owed_mwh,
         "unreturned_mwh": unreturned_mwh,
+        "customer_minutes": state.customer_minutes,
+        "interruptions": state.interruptions,
         **parts,
         "total_cost": sum(parts.values()),
     }
@@ -88,10 +122,15 @@ def balance_index(network: Network, transformer_p_mw: Floats) -> float:
     return float(sum(np.linalg.norm(group - group.mean()) for group in groups) / max(len(groups), 1))
 
 
-def kpis(sums: Mapping[str, float], step_minutes: int) -> dict[str, float]:
+def kpis(sums: Mapping[str, float], step_minutes: int, customers: int) -> dict[str, float]:
     """From the sum of each of the steps' figures."""
     kwh = 1000 * step_minutes / 60
     available = sums["available_mw"]
+
+    def minutes(name: str) -> float:
+        total = round(step_minutes * sums[name], 6)
+        return int(total) if total % 1 == 0 else total
+
     return {
         "total_cost": sums["total_cost"],
         **{part: sums[part] for part in COST_PARTS},
@@ -102,16 +141,20 @@ def kpis(sums: Mapping[str, float], step_minutes: int) -> dict[str, float]:
         "carbon_kg": sums["carbon_kg"],
         "transformer_balance": step_minutes / 15 * sums["transformer_balance"],
         "switch_operations": round(sums["switch_operations"]),
-        "voltage_violation_bus_minutes": step_minutes * round(sums["voltage_violations"]),
-        "overload_branch_minutes": step_minutes * round(sums["overloads"]),
-        "exchange_violation_minutes": step_minutes * round(sums["exchange_violations"]),
+        "voltage_violation_bus_minutes": minutes("voltage_violations"),
+        "overload_branch_minutes": minutes("overloads"),
+        "exchange_violation_minutes": minutes("exchange_violations"),
         "energy_cost": sums["energy_cost"],
         "tap_operations": round(sums["tap_operations"]),
         "unreturned_kwh": 1000 * sums["unreturned_mwh"],
+        "customer_minutes": sums["customer_minutes"],
+        "interruptions": sums["interruptions"],
+        "saidi_minutes": sums["customer_minutes"] / max(customers, 1),
+        "saifi": sums["interruptions"] / max(customers, 1),
     }
 
 
-KPI_NAMES = tuple(kpis(dict.fromkeys(FIGURES, 0.0), 1))
+KPI_NAMES = tuple(kpis(dict.fromkeys(FIGURES, 0.0), 1, 1))
 
 
 def timing(decisions: Sequence[Decision]) -> dict[str, float]:

@@ -21,7 +21,7 @@ from scenarios.arrays import Floats
 from scenarios.clock import Clock, to_minute
 from scenarios.prices import Tariff
 from scenarios.scenario import Scenario
-from simulators.messages import Decision, Dispatch, FieldState, GridState, LogEntry
+from simulators.messages import STEP_KINDS, Decision, Dispatch, FieldState, GridState, LogEntry
 
 _PACKAGES = ("mpc-cosim", "mosaik", "pandapower", "simpy", "clarabel", "numpy", "scipy", "pandas", "pvlib")
 
@@ -149,7 +149,7 @@ class Recorder:
     @property
     def kpis(self) -> dict[str, float]:
         """So far."""
-        return kpis.kpis(self._sums, self.clock.plant_step_minutes)
+        return kpis.kpis(self._sums, self.clock.plant_step_minutes, sum(self.scenario.network.customers))
 
     def summary(self) -> dict[str, Any]:
         settings = self.scenario.settings
@@ -172,7 +172,13 @@ class Recorder:
         if table in STEP_TABLES:
             yield tuple(record.figures[name] for name in COLUMNS[table][1:])
         elif table == "events":
-            yield from ((entry.kind, entry.element, entry.message) for entry in record.log)
+            yield from (
+                (entry.kind, entry.element, entry.message)
+                for entry in record.log
+                if entry.kind not in STEP_KINDS
+            )
+        elif table == "timeline":
+            yield from ((entry.seconds, entry.kind, entry.element) for entry in record.field.log)
         elif table == "decisions":
             for made in record.dispatch.decisions:
                 yield made.stage, made.author, made.seconds, int(made.fallback), int(made.late)
@@ -188,7 +194,7 @@ class Recorder:
             return self.read_back()
         times = step_times(self.scenario.settings, len(self.records))
         tables = {name: self._element_table(name, times) for name in ELEMENT_TABLES}
-        for name in (*STEP_TABLES, *CHANGE_TABLES, "events", "decisions"):
+        for name in (*STEP_TABLES, *CHANGE_TABLES, "events", "timeline", "decisions"):
             rows = [(step, *row) for step in range(len(times)) for row in self.rows(name, step)]
             table = pd.DataFrame(rows, columns=list(COLUMNS[name]))
             tables[name] = typed(table.assign(time=times[table["time"].to_numpy(dtype=int)]))

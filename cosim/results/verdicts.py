@@ -71,7 +71,9 @@ def _course(run: Run, kpi: str) -> "pd.Series[float]":
     minutes, steps = run.settings.time.plant_step_minutes, run.steps.set_index("time")
     if kpi in kpis.KPI_NAMES:
         sums: list[Any] = steps.join(run.accounts.set_index("time")).fillna(0).cumsum().to_dict("records")
-        return pd.Series([kpis.kpis(row, minutes)[kpi] for row in sums], dtype=float)
+        return pd.Series(
+            [kpis.kpis(row, minutes, sum(run.network.customers))[kpi] for row in sums], dtype=float
+        )
     if kpi in ("shed_kwh", "dead_kwh"):
         return steps[kpi.replace("kwh", "mw")].cumsum() * minutes / 0.06
     if kpi in _LOGGED:

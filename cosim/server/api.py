@@ -59,7 +59,7 @@ def api(runs: Runs) -> FastAPI:
 
     @app.post("/runs/{run_id}/step", response_model=schemas.RunState)
     def step(run_id: str, body: schemas.Command) -> Json:
-        """Apply a command, and go on to the next control step."""
+        """Apply a command, and go on to the next control step, or to news from the field such as a trip."""
         with runs.using(run_id) as run:
             run.step(body.message())
             return Json(run.state())

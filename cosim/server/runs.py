@@ -3,6 +3,7 @@
 import secrets
 import threading
 import time
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -63,12 +64,12 @@ class RemoteRun:
         ):
             answer = Answer.too_late(answer.seconds, deadline)
         first, self._agent.today = loop.step, loop.plan
+        told = _so_far(loop) if loop.field.seconds else []
         self._keep_pace()
         loop.submit(self._agent.answered(loop.step, loop.observation, answer))
         loop.advance_to_decision()
-        self._log = [
-            e for record in loop.recorder.records[first:] for e in record.log if e.kind in OPEN_KINDS
-        ]
+        log = [*(e for record in loop.recorder.records[first:] for e in record.log), *_so_far(loop)]
+        self._log = [entry for entry in (Counter(log) - Counter(told)).elements() if entry.kind in OPEN_KINDS]
         if self._store is not None:
             self._store.save(at_once=True)
             if loop.done:
@@ -92,9 +93,12 @@ class RemoteRun:
 
     def _keep_pace(self) -> None:
         if self.pacer is not None:
-            self.pacer.wait(
-                self.loop.step * 60 * self.loop.clock.plant_step_minutes, 60 * self.loop.setup.step_minutes
-            )
+            self.pacer.wait(self.loop.field.seconds, 60 * self.loop.setup.step_minutes)
+
+
+def _so_far(loop: Loop) -> list[LogEntry]:
+    """Of the plant step that is not yet done."""
+    return [*loop.pending.log, *loop.field.log]
 
 
 class Runs:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, create_model
 
 from controllers import contract
+from simulators.agent.checks import MOST_STEPS
 
 Numbers = list[float | None]
 Table = list[list[float]]
@@ -30,9 +31,28 @@ _SET_POINTS: dict[str, Any] = {
 }
 
 
+class Step(Body):
+    """`open` and `close` name a switch, and the other actions a branch."""
+
+    action: contract.Action
+    element: str
+
+
 class _Orders(Body):
+    sequence: list[Step] = Field([], max_length=MOST_STEPS)
+    """Done first, in this order. A step may close a loop only if the next opens it."""
+    patrol: list[str] = Field([], max_length=MOST_STEPS)
+    """Lines for one crew to inspect in this order, until it finds a fault."""
+    repair: list[str] = Field([], max_length=MOST_STEPS)
+    """Located faults to send a crew to."""
+
     def message(self) -> contract.Command:
-        return contract.Command(**{name: getattr(self, name) for name in contract.SET_POINTS})
+        return contract.Command(
+            **{name: getattr(self, name) for name in contract.SET_POINTS},
+            sequence=tuple(contract.Step(step.action, step.element) for step in self.sequence),
+            patrol=tuple(self.patrol),
+            repair=tuple(self.repair),
+        )
 
 
 if TYPE_CHECKING:
@@ -83,6 +103,16 @@ class _Status(BaseModel):
     unavailable: list[str]
     emergency: bool
     age_minutes: float
+    woken: bool
+    under_way: list[Step]
+    open_breakers: list[str]
+    trips: dict[str, int]
+    indicators: list[str]
+    patrolling: list[str]
+    patrolled: list[str]
+    crews: list[contract.Crew]
+    tagged: list[str]
+    earthed: list[str]
 
 
 _READINGS: dict[str, Any] = {
@@ -125,6 +155,8 @@ class LogEntry(BaseModel):
     kind: str
     element: str
     message: str
+    seconds: float
+    """After the stamp of its plant step."""
 
 
 class RunState(BaseModel):

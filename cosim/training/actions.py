@@ -29,6 +29,7 @@ Kind = Literal[
     "advice",
     "inject",
     "rewind",
+    "wait",
 ]
 
 
@@ -46,6 +47,8 @@ class Action:
     event: Event | None = None
     switch: str = ""
     number: int = 0
+    seconds: float | None = None
+    """For `wait`: the time after the step's stamp that the clock goes on to."""
 
 
 def read_actions(folder: Path) -> list[Action]:

@@ -8,7 +8,7 @@ import numpy as np
 from controllers.contract import Measurement, Setup
 from scenarios.arrays import Bools
 from scenarios.network.naming import listed
-from simulators.grid.plant import LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU
+from simulators.grid.plant import EXCHANGE_TOLERANCE_MW, LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU
 
 _SEVERE = 1.1
 """An overload beyond this share of the limit has the highest priority."""
@@ -79,11 +79,7 @@ class Alarms:
 
 
 def limit_conditions(setup: Setup, vm_pu: np.ndarray, loading_percent: np.ndarray) -> Iterator[Condition]:
-    network, limits = setup.network, setup.limits
-    highest = np.repeat(
-        [limits.line_loading_percent, limits.transformer_loading_percent],
-        [len(network.lines), len(network.transformers)],
-    )
+    network, limits, highest = setup.network, setup.envelope, setup.envelope.loading_percent
     for index in np.flatnonzero(loading_percent > highest + LOADING_TOLERANCE_PERCENT).tolist():
         name, percent = network.branches[index].name, loading_percent[index]
         yield Condition(
@@ -107,15 +103,34 @@ def limit_conditions(setup: Setup, vm_pu: np.ndarray, loading_percent: np.ndarra
             )
 
 
+def _exchange_conditions(setup: Setup, measurement: Measurement) -> Iterator[Condition]:
+    if measurement.source_p_mw is None or measurement.source_q_mvar is None:
+        return
+    exchange, limits = np.column_stack([measurement.source_p_mw, measurement.source_q_mvar]), setup.envelope
+    beyond = np.maximum(limits.exchange_min - exchange, exchange - limits.exchange_max)
+    for index, column in np.argwhere(beyond > EXCHANGE_TOLERANCE_MW).tolist():
+        source, unit = setup.network.sources[index], ("MW", "Mvar")[column]
+        text = f"Exchange at {source.name} beyond its limit: {exchange[index, column]:.2f} {unit}"
+        yield Condition(f"exchange {source.name} {unit}", 2, text, "bus", source.bus)
+
+
 def conditions(setup: Setup, measurement: Measurement, live: Bools, frozen: bool) -> list[Condition]:
     network = setup.network
     found = list(limit_conditions(setup, measurement.vm_pu, measurement.loading_percent))
+    found += _exchange_conditions(setup, measurement)
     if dead := [load.bus for load in network.loads if not live[network.bus_index[load.bus]]]:
         text = f"Loads without supply: {len(dead)}, at {listed(dead, 3)}"
         found.append(Condition("dead", 1, text, "bus", dead[0], len(dead)))
+    hidden = setup.equipment.fault_location == "hidden"
     for names, priority, text, kind in (
         (measurement.faults, 1, "Fault located on {}", "branch"),
         (measurement.outages, 1, "Breaker open: {}", "branch"),
+        (
+            measurement.indicators - measurement.faults if hidden else (),
+            2,
+            "Fault indicator lit on {}",
+            "branch",
+        ),
         (measurement.stuck, 2, "Switch {} does not answer", "switch"),
         (measurement.unavailable, 3, "{} is out of service", ""),
     ):

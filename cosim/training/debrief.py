@@ -81,9 +81,11 @@ def _unattended(scenario: Scenario, actions: Sequence[Action], automatic: bool) 
     desk.loop.recorder.controller = "two-stage" if automatic else "passive"
     advisor = TwoStage(desk.loop.setup)
     for action in actions:
-        if action.kind in ("inject", "advance") or (
+        if action.kind in ("inject", "advance", "wait") or (
             action.kind == "plan" and (action.step == 0 or not automatic)
         ):
+            if automatic and action.kind in ("advance", "wait"):
+                desk.answer_until(action, advisor)
             desk.apply(action)
             if action.kind == "advance" and action is actions[-1]:
                 break

@@ -11,7 +11,7 @@ from controllers.contract import Command
 from cosim.errors import RunError
 from cosim.loop.pacing import Pacer
 from cosim.training import views
-from cosim.training.actions import Action, in_effect
+from cosim.training.actions import CLOCK, Action, in_effect
 from cosim.training.desk import Desk
 from cosim.training.logbook import Logbook
 from scenarios.errors import Finding, InputError
@@ -57,9 +57,9 @@ class Session:
     def advance(self, steps: int = 1) -> None:
         for _ in range(steps):
             with self.lock:
-                if self.desk.loop.done:
-                    break
-                self.act(self.desk.tick())
+                loop, step = self.desk.loop, self.desk.loop.step
+                while loop.step == step and not loop.done:
+                    self.act(self.desk.tick())
 
     def preview(self, command: Command, keep_setpoints: bool) -> dict[str, Any]:
         with self.lock:
@@ -103,13 +103,15 @@ class Session:
             self._logbook.witness(self.desk)
 
     def _settle(self) -> None:
-        while action := self.desk.due(self._controller):
+        """Even a paused clock goes on for the seconds that switching takes, so that its outcome is seen."""
+        while action := self.desk.due(self._controller) or self.desk.switching_time():
             self._take(action)
         self.shown = views.shown(self.desk, len(self.history))
 
     def _keep_time(self, when_done: Callable[[], object]) -> None:
         step_seconds = 60 * self.desk.loop.clock.plant_step_minutes
-        standing_at = ended = None
+        standing_at = ended = foreseen = None
+        tick = Action(0, CLOCK, "advance")
         while not self._closed.wait(_TICK_SECONDS):
             try:
                 with self.lock:
@@ -117,8 +119,11 @@ class Session:
                     if standing_at != (desk, loop.step):  # A skip or a rewind has moved the exercise.
                         self.pacer.restart()
                         self.pacer.remaining(loop.step * step_seconds)
-                    if self.pacer.remaining((loop.step + 1) * step_seconds, step_seconds) == 0:
-                        self.advance()
+                    if foreseen != len(self.history) and not loop.done:
+                        foreseen, tick = len(self.history), desk.tick()
+                    due_seconds = loop.step * step_seconds + (tick.seconds or step_seconds)
+                    if self.pacer.remaining(due_seconds, step_seconds) == 0 and not loop.done:
+                        self.act(tick)
                     standing_at = desk, loop.step
                 if loop.done and ended is not desk:
                     ended = desk

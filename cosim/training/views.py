@@ -47,7 +47,7 @@ def briefing(desk: Desk, role: str) -> dict[str, Any]:
 
 
 def _forms(network: Network) -> list[dict[str, Any]]:
-    """Each set-point but the switches, with the elements that can follow it, and their ranges."""
+    """Each set-point but the switches and breakers, with the elements that can follow it and their ranges."""
     forms = []
     for field, point in SET_POINTS.items():
         factor, unit = shown_as(point)
@@ -56,7 +56,7 @@ def _forms(network: Network) -> list[dict[str, Any]]:
             for element in point.elements(network)
             if (span := [float(end) for end in point.span(element)])[0] < span[1]
         ]
-        if elements and field != "switches":
+        if elements and point.values != "flag":
             words = {"label": point.label, "meaning": point.meaning, "noun": point.kind.replace("_", " ")}
             scale = {"factor": factor, "unit": unit, "whole": point.values != "real"}
             forms.append({"field": field, **words, **scale, "elements": elements})
@@ -115,7 +115,7 @@ def _so_far(desk: Desk) -> list[list[str]]:
 
 def preview(desk: Desk, command: Command, keep_setpoints: bool) -> dict[str, Any]:
     loop, network = desk.loop, desk.loop.setup.network
-    now, then = desk.unchanged, loop.preview(command, keep_setpoints)
+    now, then = desk.unchanged, loop.what_if(command, keep_setpoints)
     flow = then.state.flow
     cut_off = (then.state.devices.dead_mw > 0) & ~(now.devices.dead_mw > 0)
     violations = [

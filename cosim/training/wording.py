@@ -13,9 +13,16 @@ def shown_as(point: SetPoint) -> tuple[float, str]:
 
 def describe_command(command: Command, keep_setpoints: bool = False) -> str:
     moves = sorted(command.switches.items(), key=lambda move: not move[1])
-    parts = [f"{'close' if closed else 'open'} {name}" for name, closed in moves]
+    parts = [str(step) for step in command.sequence]
+    parts += [
+        f"{'close' if closed else 'open'} the breaker of {name}" for name, closed in command.breakers.items()
+    ]
+    parts += [f"{'close' if closed else 'open'} {name}" for name, closed in moves]
+    parts += [
+        f"{task} {listed(lines, 3)}" for task in ("patrol", "repair") if (lines := getattr(command, task))
+    ]
     for field, point in SET_POINTS.items():
-        if field != "switches" and (values := getattr(command, field)):
+        if point.values != "flag" and (values := getattr(command, field)):
             factor, unit = shown_as(point)
             label = point.label if point.label[1:2].isupper() else point.label[0].lower() + point.label[1:]
             each = [f"{name} {factor * value:z.3g} {unit}".rstrip() for name, value in values.items()]

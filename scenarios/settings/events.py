@@ -24,10 +24,14 @@ EventKind = Literal[
     "frozen_measurements",
     "late_measurements",
     "lost_commands",
+    "passing_fault",
 ]
+
+FAULT_KINDS = ("line_fault", "passing_fault")
 
 ELEMENTS: dict[EventKind, str] = {
     "line_fault": "lines",
+    "passing_fault": "lines",
     "transformer_outage": "transformers",
     "overload_trip": "branches",
     "stuck_switch": "switches",
@@ -60,7 +64,8 @@ class Event(Section):
     per_day: float | None = Field(None, gt=0, le=288)
     """In place of `at`: the mean number of such events in a day, at times drawn from the seed."""
     minutes: float | None = Field(None, gt=0)
-    """How long it lasts, minutes; for a fault, the time to repair. If absent, to the end of the run."""
+    """How long it lasts, minutes; for a fault, the time to repair. If absent, to the end of the run. With
+    `field.crews`, a fault's time counts from when a crew is there."""
     factor: float | None = Field(None, ge=0, le=100)
     """For `load_step`: multiplies P and Q."""
     switch_seconds: float | None = Field(None, ge=0, le=86_400)
@@ -100,6 +105,8 @@ class Event(Section):
                 problems.append(f"{key} belongs to {kind}, not to {self.kind}")
         if self.element is not None and self.kind not in ELEMENTS:
             problems.append(f"{self.kind} takes no element")
+        if self.kind == "passing_fault" and self.minutes is not None:
+            problems.append("a passing_fault is gone once its line is dead, and takes no minutes")
         if self.at is not None and self.per_day is not None:
             problems.append("give either at or per_day, not both")
         if problems:

@@ -12,6 +12,7 @@ Measure = Literal[
     "absorption_percent", "carbon_kg", "transformer_balance", "switch_operations",
     "voltage_violation_bus_minutes", "overload_branch_minutes", "exchange_violation_minutes",
     "energy_cost", "tap_operations", "unreturned_kwh",
+    "customer_minutes", "interruptions", "saidi_minutes", "saifi",
     "shed_kwh", "dead_kwh", "refused_orders", "fallbacks", "deadline_misses", "busiest_switch_operations",
     "storage_deficit_percent", "score",
 ]  # fmt: skip

@@ -57,7 +57,7 @@ class Agent:
     def decide(self, step: int, observation: Observation, speed: float | None = None) -> Dispatch:
         """All that is due at a plant step. `speed` is that of a paced run."""
         dispatch = self.plan(step, observation) if self._clock.is_plan_step(step) else Dispatch(step)
-        if self.informed or self._clock.is_control_step(step):
+        if self.informed or self._clock.is_control_step(step) or observation.measurement.woken:
             return dispatch.then(self.command(step, observation, speed))
         return dispatch
 

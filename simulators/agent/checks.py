@@ -1,15 +1,15 @@
 """Turns what a controller returned into a command or plan that the plant can rely on, or says why not."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
-from controllers.contract import PLAN_TABLES, SET_POINTS, Certificate, Command, Plan
+from controllers.contract import PLAN_TABLES, SET_POINTS, Action, Certificate, Command, Plan, Step
 from controllers.setpoints import SetPoint
 from scenarios.errors import Finding, InputError, suggest
 from scenarios.network.model import Network
@@ -17,11 +17,18 @@ from scenarios.settings.events import check_events
 from simulators.messages import Dispatch, from_json, to_json
 
 _MOST_FINDINGS = 20
+MOST_STEPS = 1000
 
 
 def checked_dispatch(dispatch: Dispatch, network: Network) -> Dispatch:
     if findings := check_events([item.event for item in dispatch.injections], network, "event"):
         raise InputError(*findings)
+    for name in (tag.element for tag in dispatch.tags):
+        if name not in network.switch_index and name not in network.branch_index:
+            message = f"{_shown(name)} is neither a switch nor a branch"
+            raise InputError(Finding("tag", message, suggest(str(name)[:200], network.switch_index)))
+    if not all(0 <= item.after_seconds <= 900 for item in (*dispatch.in_turn, *dispatch.decisions)):
+        raise InputError(Finding("after_seconds", "This is not a time within a plant step"))
     orders = (replace(order, command=checked_command(order.command, network)) for order in dispatch.orders)
     return replace(dispatch, plan=checked_plan(dispatch.plan, network), orders=tuple(orders))
 
@@ -49,9 +56,41 @@ def checked_command(command: object, network: Network) -> Command:
             else:
                 part[str(name)] = plain
         parts[key] = part
+    lists: dict[str, Any] = {}
+    for key, check in (("sequence", _step), ("patrol", _line), ("repair", _line)):
+        items = getattr(command, key)
+        if isinstance(items, str) or not isinstance(items, Sequence) or len(items) > MOST_STEPS:
+            findings.append(Finding(key, f"{_shown(items)} is not a list of at most {MOST_STEPS} items"))
+            continue
+        lists[key] = tuple(check(item, network, f"{key}[{index}]") for index, item in enumerate(items))
+        findings += [item for item in lists[key] if isinstance(item, Finding)][:_MOST_FINDINGS]
     if findings:
         raise InputError(*findings)
-    return Command(**parts)
+    return Command(**parts, **lists)
+
+
+def _step(given: object, network: Network, place: str) -> Step | Finding:
+    """A pair of action and element will do too."""
+    pair = (given.action, given.element) if isinstance(given, Step) else given
+    if not isinstance(pair, tuple | list) or len(pair) != 2 or not all(isinstance(x, str) for x in pair):
+        return Finding(place, f"{_shown(given)} is not a step", 'Give cosim.Step("open", "a switch").')
+    if pair[0] not in (actions := get_args(Action)):
+        return Finding(place, f"{_shown(pair[0])} is not an action", f"Give one of {', '.join(actions)}.")
+    step = Step(actions[actions.index(pair[0])], str(pair[1]))
+    kind, names = (
+        ("switches", network.switch_index) if step.device == "switch" else ("branches", network.branch_index)
+    )
+    if step.element not in names:
+        message = f"{_shown(step.element)} is not among the network's {kind}"
+        return Finding(place, message, suggest(step.element[:200], names))
+    return step
+
+
+def _line(name: object, network: Network, place: str) -> str | Finding:
+    if isinstance(name, str) and network.branch_index.get(name, math.inf) < len(network.lines):
+        return str(name)
+    remedy = suggest(str(name)[:200], [line.name for line in network.lines])
+    return Finding(place, f"{_shown(name)} is not among the network's lines", remedy)
 
 
 def _plain(point: SetPoint, value: object) -> bool | float | None:

@@ -7,7 +7,8 @@ from controllers.contract import Forecast, Measurement, Observation
 from scenarios.clock import Clock
 from scenarios.scenario import Scenario
 from simulators.agent.agent import Agent
-from simulators.grid.meters import first_measurement
+from simulators.field.field import Field
+from simulators.grid.simulator import Grid
 from simulators.shell import Shell
 
 
@@ -26,7 +27,7 @@ class AgentSimulator(Shell):
 
     def observe(self, time: int, inputs: Any) -> Observation:
         received = self.received(inputs)
-        measurement = received["measurement"] or first_measurement(self.scenario.network)
+        measurement = received["measurement"] or Grid(self.scenario).reading(0, Field(self.scenario).now)
         return Observation(self._clock.time(time), measurement, received["intraday"], received["day_ahead"])
 
     def step(self, time: int, inputs: Any, max_advance: int) -> Any:

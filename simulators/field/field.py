@@ -1,235 +1,299 @@
-"""The field in time: orders that take a while, events that come and go, and overload relays.
+"""The field on its timeline: events, orders, protection and crews, each at its own second."""
 
-A plant step shows the field as it is in the middle of the step. So what happens between two steps' stamps
-acts from the nearer one.
-"""
+import copy
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
-from collections.abc import Generator, Iterable, Sequence
-from dataclasses import fields, replace
-from itertools import count
-
-import numpy as np
-import simpy
-
-from controllers.contract import Command, Plan
-from scenarios.arrays import Bools, Floats, read_only
+from controllers.contract import SET_POINTS, Command, Plan, Step
+from scenarios.arrays import read_only
 from scenarios.clock import Clock
+from scenarios.network.wires import Position, Wires
 from scenarios.scenario import Scenario
-from scenarios.settings.events import SIZE_KEYS, Event, EventKind
+from scenarios.settings.events import Event
+from simulators.field.crews import Crews
+from simulators.field.faults import Faults
+from simulators.field.heat import ColdLoads, Relays
 from simulators.field.schedule import Occurrence, occur, schedule
+from simulators.field.spans import merged
 from simulators.field.switchgear import Switchgear
-from simulators.messages import Dispatch, Distortion, FieldState, LogEntry, Order
+from simulators.field.switching import Switching
+from simulators.field.timeline import Timeline, exact
+from simulators.field.trial import Trial, parallel_objection, placed
+from simulators.field.troubles import Troubles
+from simulators.forecast.weather import Truth
+from simulators.messages import (
+    Dispatch,
+    FieldState,
+    Flow,
+    GridState,
+    Injection,
+    LogEntry,
+    Order,
+    Span,
+    Tag,
+    in_middle,
+)
 from simulators.streams import stream
 
-_Process = Generator[simpy.Event, None, None]
+MOST_WAKES = 30
+"""In one control step. A controller that keeps closing on to a fault must not hold up the run."""
+
+_HELD = [key for key, point in SET_POINTS.items() if point.values != "flag"]
 
 
 class Field:
-    """`state` is that of the latest step."""
+    """It stands at `seconds` from the start of the run, in plant step `step`, and all that was due by then
+    has happened. `state` is the account of the last whole step. `truth` saves it a `Weather` of its own."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self._scenario = scenario
-        self._history: list[tuple[int, Dispatch, Floats | None]] = []
-        self._network, self._seed = scenario.network, scenario.settings.seed
-        self._settings = scenario.settings.field
-        self._clock = Clock(scenario.settings.time)
-        self._env = simpy.Environment()
-        self._gear = Switchgear(self._network, self._settings.release_level_1)
-        self._normal = self._gear.closed
+    def __init__(self, scenario: Scenario, truth: Callable[[int], Truth] | None = None) -> None:
+        self._scenario, self._network, self._settings = scenario, scenario.network, scenario.settings.field
+        self._clock, self.wires = Clock(scenario.settings.time), Wires(scenario.network)
+        self._trial = Trial(scenario, truth)
+        self._timeline = timeline = Timeline()
+        self._gear = Switchgear(self.wires, self._settings, timeline.note)
+        self._crews = Crews(timeline, self.wires, self._settings)
+        self._switching = Switching(timeline, self._gear, self._crews, self._objection, self._step_seconds)
+        self._faults = Faults(timeline, self._gear, self._crews, scenario.settings.seed)
+        self._troubles = Troubles(timeline, self._faults.strike, self._disturb)
+        self._relays = Relays(timeline, self._settings, self._overloaded)
+        self._cold = ColdLoads(timeline, self._network, self._settings)
+        self.step = self._taken = self._injected = self._wakes = 0
+        self._operations_before_step = self._operations_before_today = 0
+        self._woken_at, self._woken = -1.0, False
         self._plan: Plan | None = None
         self._setpoints = Command()
-        self._under_way: list[Order] = []
-        self._active: list[Occurrence] = []
-        self._found_stuck: set[str] = set()
-        self._overloaded_minutes = np.zeros(len(self._network.branches))
-        self._injected = count()
-        self._operations_before_today = 0
-        self._log: list[LogEntry] = []
-        self.state = FieldState(self._gear.closed, np.ones(len(self._network.loads)))
-        self._expect(schedule(scenario.settings.events, self._network, self._clock, self._seed))
+        self._spans: list[Span] = []
+        self._now: FieldState | None = None
+        self.last: GridState | None = None
+        """The plant's last step, from which the field's own power flows take the charge and the taps."""
+        self._troubles.expect(
+            schedule(scenario.settings.events, self._network, self._clock, scenario.settings.seed)
+        )
+        self._go_to(0.0)
+        self.state = self.now
 
-    def step(self, step: int, dispatch: Dispatch, loading_percent: Floats | None = None) -> FieldState:
-        """Act on a step's dispatch, and on the true loading in the step before."""
-        self._history.append((step, dispatch, loading_percent))
-        step_seconds = 60 * self._clock.plant_step_minutes
-        operations_before = self._gear.operations
-        self._run_through(step * step_seconds)
-        if self._clock.is_plan_step(step) or dispatch.plan is not None:
-            self._plan = dispatch.plan
-        self._gear.planned = self._planned(step, self._plan)
-        if loading_percent is not None:
-            self._watch_overloads(loading_percent)
-        for injection in dispatch.injections:
-            rng = stream(self._seed, "injected", next(self._injected))
-            self._expect(occur(injection.event, self._network, self._clock, rng, step), injection.author)
-        self._run_through(step * step_seconds)
-        for order in dispatch.orders:
-            self._receive(order)
-        self._run_through((step + 0.5) * step_seconds)
-        if self._clock.is_plan_step(step + 1):
-            self._operations_before_today = self._gear.operations
-        self.state = self._snapshot(self._gear.operations - operations_before)
-        self._log = []
-        return self.state
-
-    def ahead(self, step: int, dispatch: Dispatch, loading_percent: Floats | None) -> "Field":
-        """A twin that has taken this step. SimPy's processes cannot be copied, only run again."""
-        twin = Field(self._scenario)
-        for earlier in self._history:
-            twin.step(*earlier)
-        twin.step(step, dispatch, loading_percent)
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Field":
+        for given in (
+            self._scenario,
+            self._network,
+            self._settings,
+            self._clock,
+            self._plan,
+            self._setpoints,
+        ):
+            memo[id(given)] = given
+        memo[id(self)] = twin = object.__new__(Field)
+        vars(twin).update(copy.deepcopy(vars(self), memo))
         return twin
 
-    def what_if(self, step: int, plan: Plan | None, orders: Sequence[Order]) -> tuple[FieldState, str | None]:
-        """The state once `orders` are done, if no hidden trouble stops them, and why the last is refused."""
-        gear, setpoints, refusal = self._gear.copy(), self._setpoints, None
-        gear.planned = self._planned(step, plan)
-        for order in self._under_way:
-            if gear.hazard(target := gear.after(order.command.switches, gear.closed)) is None:
-                gear.move(target)
-        for order in orders:
-            setpoints = _setpoints_after(setpoints, order)
-            target = gear.after(order.command.switches, gear.closed)
-            if (refusal := gear.refusal(gear.closed, target)) is None:
-                gear.move(target)
-        state = replace(
-            self.state, switch_closed=gear.closed, outages=gear.outages, setpoints=setpoints, log=()
-        )
-        return state, refusal
+    @property
+    def seconds(self) -> float:
+        return self._timeline.now
 
-    def _run_through(self, seconds: float) -> None:
-        """SimPy's `run` stops short of what is due at exactly that time."""
-        if seconds > self._env.now:
-            self._env.run(until=seconds)
-        while self._env.peek() <= seconds:
-            self._env.step()
+    @property
+    def into_step(self) -> float:
+        """Seconds since the stamp of the present plant step."""
+        return exact(self.seconds - self._stamp(self.step))
 
-    def _planned(self, step: int, plan: Plan | None) -> Bools:
-        return self._normal if plan is None else plan.switch_closed[plan.period(self._clock.time(step))]
+    @property
+    def log(self) -> tuple[LogEntry, ...]:
+        """What has happened in the present step so far."""
+        stamp = self._stamp(self.step)
+        return tuple(replace(entry, seconds=exact(entry.seconds - stamp)) for entry in self._timeline.log)
 
-    def _receive(self, order: Order) -> None:
-        if self._events("lost_commands"):
-            self._log.append(LogEntry("lost", "", f"A command of {order.author} did not arrive"))
-            return
-        self._setpoints = _setpoints_after(self._setpoints, order)
-        gear = self._gear
-        start = gear.closed
-        for earlier in self._under_way:
-            start = gear.after(earlier.command.switches, start)
-        target = gear.after(order.command.switches, start)
-        if not (moving := gear.moving(start, target)):
-            return
-        if reason := gear.refusal(start, target):
-            self._log_order("refused", order, start, target, f"was refused: {reason}")
-            return
-        accepted = Order(Command({name: order.command.switches[name] for name in moving}), order.author)
-        self._under_way.append(accepted)
-        self._env.process(self._operate(accepted))
+    @property
+    def now(self) -> FieldState:
+        """The equipment at this instant. It is the same object until something happens."""
+        if self._now is None:
+            self._now = self._snapshot()
+        return self._now
 
-    def _operate(self, order: Order) -> _Process:
-        """All the switches of an order move together, when the slowest does, or none moves."""
-        gear, switches = self._gear, order.command.switches
-        slow = [o.event.switch_seconds or 0 for o in self._events("slow_switch") if o.element in switches]
-        yield self._env.timeout(max([self._settings.switch_seconds, *slow]))
-        self._under_way.remove(order)
-        start, target = gear.closed, gear.after(switches, gear.closed)
-        moving = gear.moving(start, target)
-        if stuck := sorted(gear.stuck.intersection(moving)):
-            self._found_stuck.update(stuck)
-            self._log_order("failed", order, start, target, f"failed: {', '.join(stuck)} did not answer")
-        elif reason := gear.hazard(target):
-            self._log_order("refused", order, start, target, f"was cancelled: by now {reason}")
-        elif moving:
-            self._log_order("switched", order, start, target, "was carried out")
-            self._log += gear.move(target)
-
-    def _log_order(self, kind: str, order: Order, start: Bools, target: Bools, outcome: str) -> None:
-        message = f"The order of {order.author} ({self._gear.describe(start, target)}) {outcome}"
-        self._log.append(LogEntry(kind, ", ".join(self._gear.moving(start, target)), message))
-
-    def _watch_overloads(self, loading_percent: Floats) -> None:
-        settings = self._settings
-        if settings.overload_trip_percent is None:
-            return
-        over = loading_percent > settings.overload_trip_percent
-        self._overloaded_minutes = (self._overloaded_minutes + self._clock.plant_step_minutes) * over
-        trip = Event(kind="overload_trip", minutes=settings.overload_reset_minutes)
-        tripped = np.flatnonzero(self._overloaded_minutes >= settings.overload_trip_minutes)
-        self._expect(
-            [Occurrence(trip, self._network.branches[b].name, self._env.now) for b in tripped], "a relay"
+    def follow(self, plan: Plan | None) -> None:
+        """Hold level-1 switches to this plan."""
+        self._plan, time = plan, self._clock.time(self.step)
+        self._gear.planned = (
+            self.wires.normal.closed if plan is None else plan.switch_closed[plan.period(time)]
         )
 
-    def _expect(self, occurrences: Iterable[Occurrence], author: str = "") -> None:
-        for occurrence in occurrences:
-            self._env.process(self._occur(occurrence, author))
+    def take(self, item: Order | Injection | Tag) -> str | None:
+        """Act on it now. For an order, returns why its switching is refused or will stop short."""
+        self._taken, refusal = self._taken + 1, None
+        if isinstance(item, Order):
+            refusal = self._receive(item)
+        elif isinstance(item, Tag):
+            tagged = self._gear.tagged
+            self._gear.tagged = tagged | {item.element} if item.hung else tagged - {item.element}
+            self._gear.settle()
+        else:
+            rng = stream(self._scenario.settings.seed, "injected", self._injected)
+            self._injected += 1
+            self._troubles.expect(
+                occur(item.event, self._network, self._clock, rng, self.seconds), item.author
+            )
+        self._react()
+        self._go_to(self.seconds)
+        return refusal
 
-    def _occur(self, occurrence: Occurrence, author: str) -> _Process:
-        env, event = self._env, occurrence.event
-        end = occurrence.start_seconds + 60 * (event.minutes or np.inf)
-        if end <= env.now:
-            return
-        yield env.timeout(max(occurrence.start_seconds - env.now, 0))
-        self._active.append(occurrence)
-        self._changed(LogEntry(event.kind, occurrence.element, _announce(occurrence, author)))
-        if event.minutes is not None:
-            yield env.timeout(max(end - env.now, 0))
-            self._active.remove(occurrence)
-            self._changed(LogEntry("cleared", occurrence.element, f"End of {event.kind.replace('_', ' ')}"))
+    def run(self, into_step: float, until_woken: bool = False) -> None:
+        """Let time pass, up to so many seconds into the present step."""
+        until = exact(self._stamp(self.step) + into_step)
+        if until > self.seconds and self._woken and until_woken:
+            self._woken, self._now = False, None
+        while self.seconds < until:
+            if self._settings.overload_trip_percent is not None:
+                self._relays.watch(self._flow(self._gear.lasting).loading_percent)
+            then = min(self._timeline.next, until)
+            self._spans.append(Span(exact(then - self.seconds), self.now))
+            self._go_to(then)
+            if until_woken and self._woken:
+                return
 
-    def _changed(self, entry: LogEntry) -> None:
-        held_out = self._struck("transformer_outage") | self._struck("overload_trip")
-        self._found_stuck &= self._struck("stuck_switch")
-        self._log.append(entry)
-        self._log += self._gear.disturb(self._struck("line_fault"), held_out, self._struck("stuck_switch"))
-
-    def _events(self, kind: EventKind) -> list[Occurrence]:
-        return [occurrence for occurrence in self._active if occurrence.event.kind == kind]
-
-    def _struck(self, kind: EventKind) -> frozenset[str]:
-        return frozenset(occurrence.element for occurrence in self._events(kind))
-
-    def _largest(self, kind: EventKind) -> float:
-        return max((getattr(o.event, SIZE_KEYS[kind]) for o in self._events(kind)), default=0.0)
-
-    def _snapshot(self, operations: int) -> FieldState:
-        gear, factor = self._gear, np.ones(len(self._network.loads))
-        for occurrence in self._events("load_step"):
-            struck = [occurrence.element in ("", load.name) for load in self._network.loads]
-            factor[struck] *= occurrence.event.factor or 0.0
-        return FieldState(
-            switch_closed=read_only(gear.closed),
-            load_factor=factor,
-            setpoints=self._setpoints,
+    def finish(self, dispatch: Dispatch) -> FieldState:
+        """Go through the rest of the step, with what the dispatch holds beyond that taken already."""
+        if dispatch.plan is not None:
+            self.follow(dispatch.plan)
+        length = self._stamp(1)
+        for item in dispatch.in_turn[self._taken :]:
+            self.run(min(item.after_seconds, length))
+            self.take(item)
+        if self._woken and self._woken_at <= self._stamp(self.step):
+            self._woken, self._now = False, None  # The controller has had its chance.
+        self.run(length)
+        spans, self._spans = merged(self._spans, self.wires), []
+        last = self.step + 1 == self._clock.steps
+        log = tuple(entry for entry in self.log if entry.seconds < length or last)
+        del self._timeline.log[: len(log)]
+        operations = self._gear.operations - self._operations_before_step
+        self._begin(self.step + 1)
+        self.state = replace(
+            spans[in_middle(spans)].field,
             switch_operations=operations,
+            log=log,
+            spans=tuple(spans) if len(spans) > 1 else (),
+            after=self.now,
+        )
+        return self.state
+
+    def next_wake(self) -> float | None:
+        """How many seconds into the step the controller will be woken, if that is before the step's end."""
+        if self._timeline.next >= self._stamp(self.step + 1) and self._settings.overload_trip_percent is None:
+            return None
+        twin = copy.deepcopy(self)
+        twin.run(self._stamp(1), until_woken=True)
+        return twin.into_step if twin.into_step < self._stamp(1) else None
+
+    def next_rest(self) -> float | None:
+        """The same for when any switching is done that waits for no crew and no slow drive."""
+        if not self._switching.brisk:
+            return None
+        twin, end = copy.deepcopy(self), self._stamp(self.step + 1)
+        while twin._switching.brisk and twin._timeline.next < end:
+            twin.run(twin._timeline.next - self._stamp(self.step))
+        return twin.into_step if twin.seconds > self.seconds else None
+
+    def expected(self) -> Switchgear:
+        """A twin of the switchgear once the orders under way are done, if no hidden trouble stops them."""
+        return self._switching.expected()
+
+    def _stamp(self, step: int) -> float:
+        return 60.0 * self._clock.plant_step_minutes * step
+
+    def _begin(self, step: int) -> None:
+        self.step, self._taken, self._operations_before_step = step, 0, self._gear.operations
+        if self._clock.is_control_step(step):
+            self._wakes = 0
+            if self._clock.is_plan_step(step):
+                self._plan, self._operations_before_today, self._now = None, self._gear.operations, None
+            self.follow(self._plan)
+
+    def _go_to(self, seconds: float) -> None:
+        timeline = self._timeline
+        timeline.go_to(seconds, self._react)
+        if self._settings.cold_load_percent and self._now is None:
+            self._cold.watch(self.wires.live(self._gear.lasting))
+        if timeline.news:
+            timeline.news = False
+            if self._settings.wake_controller and self._wakes < MOST_WAKES:
+                self._wakes, self._woken, self._woken_at, self._now = self._wakes + 1, True, seconds, None
+
+    def _react(self) -> None:
+        self._now = None
+        self._faults.react()
+        self._switching.resume()
+        self._crews.assign()
+        self._now = None
+
+    def _receive(self, order: Order) -> str | None:
+        self._woken, command = False, order.command
+        if self._troubles.of("lost_commands"):
+            self._timeline.note("lost", "", f"A command of {order.author} did not arrive")
+            return None
+        self._setpoints, self._now = setpoints_after(self._setpoints, order), None
+        self._faults.patrol(command.patrol)
+        for line in command.repair:
+            if reason := self._faults.repair(line):
+                self._timeline.note(
+                    "refused", line, f"The repair that {order.author} ordered was refused: {reason}"
+                )
+        return self._switching.receive(command, order.author)
+
+    def _disturb(self) -> None:
+        gear, struck = self._gear, self._troubles.struck
+        held = struck("transformer_outage") | struck("overload_trip")
+        self._timeline.news |= held != gear.held
+        gear.held, gear.stuck = held, struck("stuck_switch")
+        self._switching.found_stuck &= gear.stuck
+        gear.settle()
+
+    def _overloaded(self, branch: int) -> None:
+        trip = Event(kind="overload_trip", minutes=self._settings.overload_reset_minutes)
+        self._troubles.expect(
+            [Occurrence(trip, self._network.branches[branch].name, self.seconds)], "a relay"
+        )
+
+    def _step_seconds(self, step: Step) -> float:
+        slow = self._troubles.of("slow_switch") if step.device == "switch" else ()
+        seconds = (o.event.switch_seconds or 0 for o in slow if o.element == step.element)
+        return max([self._settings.switch_seconds, *seconds])
+
+    def _flow(self, position: Position) -> Flow:
+        return self._trial.flow(self.step, placed(self._snapshot(), position), self.last)
+
+    def _objection(self, before: Position, meshed: Position, closing: str) -> str | None:
+        rules = self.wires, self._trial.envelope, self._settings.parallel_overload_percent
+        return parallel_objection(self._flow, *rules, before, meshed, closing)
+
+    def _snapshot(self) -> FieldState:
+        gear, faults, troubles = self._gear, self._faults, self._troubles
+        position, factor = gear.lasting, troubles.load_factor(self._network)
+        reclosing = (Step("close_breaker", name) for name in sorted(faults.reclosing))
+        return FieldState(
+            switch_closed=position.closed,
+            load_factor=read_only(factor * self._cold.factor if self._settings.cold_load_percent else factor),
+            setpoints=self._setpoints,
             switch_operations_today=gear.operations - self._operations_before_today,
-            outages=gear.outages,
-            faults=gear.faults,
-            stuck=frozenset(self._found_stuck),
-            storages_out=self._struck("storage_outage"),
-            generators_out=self._struck("generator_outage"),
+            outages=position.outages,
+            faults=gear.located,
+            stuck=self._switching.found_stuck,
+            storages_out=troubles.struck("storage_outage"),
+            generators_out=troubles.struck("generator_outage"),
             emergency=gear.emergency,
-            distortion=Distortion(
-                noise_percent=self._largest("noisy_measurements"),
-                delay_minutes=self._largest("late_measurements"),
-                frozen=bool(self._events("frozen_measurements")),
-            ),
-            log=tuple(self._log),
+            distortion=troubles.distortion,
+            hidden_faults=gear.faults - gear.located,
+            woken=self._woken,
+            under_way=(*reclosing, *self._switching.under_way),
+            open_breakers=position.outages - gear.held,
+            trips=dict(faults.breaker_trips),
+            indicators=faults.lit,
+            patrolling=faults.patrolling,
+            patrolled=faults.patrolled,
+            crews=self._crews.shown,
+            tagged=gear.tagged,
+            earthed=gear.earthed,
         )
 
 
-def _setpoints_after(setpoints: Command, order: Order) -> Command:
+def setpoints_after(setpoints: Command, order: Order) -> Command:
     kept = setpoints if order.keep_setpoints else Command()
-    keys = [item.name for item in fields(Command) if item.name != "switches"]
-    return Command(**{key: {**getattr(kept, key), **getattr(order.command, key)} for key in keys})
-
-
-def _announce(occurrence: Occurrence, author: str) -> str:
-    event = occurrence.event
-    text = event.kind.replace("_", " ").capitalize()
-    if occurrence.element:
-        text += f" at {occurrence.element}"
-    if key := SIZE_KEYS.get(event.kind):
-        text += f" ({key} = {getattr(event, key):g})"
-    if event.minutes is not None:
-        text += f" for {event.minutes:g} min"
-    return f"{text}, set off by {author}" if author else text
+    return Command(**{key: {**getattr(kept, key), **getattr(order.command, key)} for key in _HELD})

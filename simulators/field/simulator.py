@@ -22,9 +22,9 @@ class FieldSimulator(Shell):
 
     def step(self, time: int, inputs: Any, max_advance: int) -> int:
         received = self.received(inputs)
-        loading_percent = None if received["state"] is None else received["state"].flow.loading_percent
+        self.core.last = received["state"] or self.core.last
         dispatch = received["dispatch"] or Dispatch(time)
         if self.json:  # It may come from anyone's simulator.
             dispatch = checked_dispatch(dispatch, self.scenario.network)
-        self.outputs = {"field": self.core.step(time, dispatch, loading_percent)}
+        self.outputs = {"field": self.core.finish(dispatch)}
         return time + 1

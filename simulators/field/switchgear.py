@@ -1,168 +1,214 @@
-"""Switches and breakers with their interlocks. Time is the business of `Field`."""
+"""Switches and breakers with their interlocks, at one instant. Time is the business of `Switching`."""
 
 import copy
-from collections.abc import Collection, Iterable, Mapping
-from functools import lru_cache, partial
+from collections.abc import Callable, Iterable
 
-import numpy as np
-
+from controllers.contract import Step
 from scenarios.arrays import Bools
-from scenarios.network.model import Network
-from scenarios.network.topology import Topology
-from simulators.field.protection import feeder_breaker, live_faults
-from simulators.messages import LogEntry
+from scenarios.network.wires import Position, Wires
+from scenarios.settings.field import FieldEquipment
+from simulators.field.protection import Trip, trip_for
+
+Note = Callable[[str, str, str], None]
+Names = frozenset[str]
+
+
+def _unheard(kind: str, element: str, message: str) -> None:
+    """A rehearsal leaves no log."""
 
 
 class Switchgear:
-    def __init__(self, network: Network, release_level_1: bool) -> None:
-        self._network = network
-        self._release_level_1 = release_level_1
-        self._topology = lru_cache(maxsize=16)(partial(Topology, network))
-        self.closed: Bools = self._topology(frozenset()).normal.copy()
-        self.planned: Bools = self.closed
+    """Its sets are replaced and never changed, so a shallow copy is independent."""
+
+    def __init__(self, wires: Wires, settings: FieldEquipment, note: Note) -> None:
+        self.wires, self.network, self.settings, self._note = wires, wires.network, settings, note
+        self.position = wires.normal
+        self.planned: Bools = self.position.closed
         """The state that a level-1 switch may move to."""
-        self.faults: frozenset[str] = frozenset()
-        self.stuck: frozenset[str] = frozenset()
+        self.faults: Names = frozenset()
+        self.located: Names = frozenset()
+        """The faults that the control room knows of."""
+        self.earthed: Names = frozenset()
+        self.tagged: Names = frozenset()
+        self.stuck: Names = frozenset()
+        self.held: Names = frozenset()
+        """Branches that an event keeps out."""
+        self.latched: Names = frozenset()
+        """Open breakers that do not close by themselves."""
+        self.parallel: Step | None = None
+        """The step that has closed a loop, while it is closed."""
+        self.trips: tuple[Trip, ...] = ()
+        """Those that nobody has collected yet."""
         self.operations = 0
-        self._open_breakers: dict[str, Bools] = {}
-        """Each disconnected branch, with the switch state in which it tripped."""
-        self._held: frozenset[str] = frozenset()
-        self._log: list[LogEntry] = []
+        self.opened_by_order: Names = frozenset()
+        self._at_trip: dict[str, Position] = {}
 
     @property
-    def outages(self) -> frozenset[str]:
-        return frozenset(self._open_breakers)
+    def lasting(self) -> Position:
+        """Without the closing that began a brief parallel."""
+        return self.position if self.parallel is None else self.after([self.parallel.reverse])
 
     @property
     def emergency(self) -> bool:
-        return self._release_level_1 and bool(self.faults or self._open_breakers)
+        disturbed = self.located or self.position.outages - self.opened_by_order
+        return self.settings.release_level_1 and bool(disturbed)
 
-    def copy(self) -> "Switchgear":
+    def as_known(self) -> "Switchgear":
+        """A twin for rehearsals, without the troubles that the control room cannot know."""
         twin = copy.copy(self)
-        twin._open_breakers, twin._log = dict(self._open_breakers), []
+        twin.position, twin.parallel, twin._note = self.lasting, None, _unheard
+        twin.faults, twin.stuck, twin.trips = self.located, frozenset(), ()
+        if self.settings.fault_location == "hidden":
+            twin.latched = self.latched | (self.position.outages - self.held)
         return twin
 
-    def after(self, switches: Mapping[str, bool], start: Bools) -> Bools:
-        target = start.copy()
-        target[[self._network.switch_index[name] for name in switches]] = list(switches.values())
-        return target
+    def after(self, steps: Iterable[Step], start: Position | None = None) -> Position:
+        position = start or self.position
+        for step in steps:
+            if step.device == "switch":
+                position = position.with_switches({self.network.switch_index[step.element]: step.closes})
+            elif step.device == "breaker":
+                position = position.with_breakers([step.element], step.closes)
+        return position
 
-    def moving(self, start: Bools, target: Bools) -> list[str]:
-        return [self._network.switches[index].name for index in np.flatnonzero(start != target)]
+    def moves(self, step: Step) -> bool:
+        if step.device == "switch":
+            return bool(self.position.closed[self.network.switch_index[step.element]]) != step.closes
+        if step.device == "earth":
+            return (step.element in self.earthed) != step.closes
+        # An order to open a breaker that has tripped keeps it from closing by itself.
+        return (
+            step.element in self.position.outages if step.closes else step.element not in self.opened_by_order
+        )
 
-    def refusal(self, start: Bools, target: Bools) -> str | None:
-        """Why the switches may not go from `start` to `target`, if they may not."""
-        for index in np.flatnonzero(start != target).tolist():
-            switch = self._network.switches[index]
-            if switch.level is None:
-                return f"switch {switch.name} cannot be operated"
-            if self._off_plan(index, target[index]):
-                return f"it would move the level-1 switch {switch.name} off the plan"
-        return self.hazard(target)
+    def branch(self, step: Step) -> str:
+        if step.device == "switch":
+            return self.network.switches[self.network.switch_index[step.element]].branch
+        return step.element
 
-    def hazard(self, target: Bools) -> str | None:
-        """What is unsafe about a switch state, if anything is."""
-        topology, branches = self._topology(self.outages), self._network.branches
-        supply = topology.trace(target)
+    def needs_crew(self, step: Step) -> bool:
+        if step.device == "switch":
+            return self.network.switches[self.network.switch_index[step.element]].manual
+        return step.device == "earth"
+
+    def forbidden(self, step: Step) -> str | None:
+        """Why nobody may order a step, whatever state it would meet."""
+        if step.action == "open_breaker" and step.element not in self.wires.breakers:
+            return f"{step.element} has no breaker"
+        if step.device != "switch":
+            return None
+        index = self.network.switch_index[step.element]
+        level = self.network.switches[index].level
+        if level is None:
+            return f"switch {step.element} cannot be operated"
+        if level == 1 and step.closes != self.planned[index] and not self.emergency:
+            return f"it would move the level-1 switch {step.element} off the plan"
+        return None
+
+    def blocked(self, step: Step) -> str | None:
+        """Why a step's own device may not move now."""
+        if step.element in self.tagged:
+            return f"{step.element} has a do-not-operate tag"
+        if step.action == "close_breaker" and step.element in self.held:
+            return f"{step.element} is out of service"
+        if step.action == "earth" and self.wires.energised([step.element], self.position):
+            return f"it would earth {step.element}, which is live"
+        return None
+
+    def obstacle(self, *steps: Step) -> str | None:
+        """Why the steps may not all be done, judged by the state that they leave.
+
+        A breaker may be tried on a fault, since it is built to clear one.
+        """
+        if reason := next(filter(None, map(self.blocked, steps)), None):
+            return reason
+        if not any(step.closes for step in steps):
+            return None
+        target, branches = self.after(steps), self.network.branches
+        supply = self.wires.supply(target)
         if supply.loops:
             return f"it would close a loop through {branches[supply.loops[0]].name}"
         if supply.joins:
             return f"it would join two sources through {branches[supply.joins[0]].name}"
-        if faults := live_faults(topology, target, self.faults) or self._back_fed(topology, target):
+        if earthed := self.wires.energised(self.earthed, target):
+            return f"it would energise {earthed[0]}, which is earthed"
+        by_switches = self.after(step for step in steps if step.action != "close_breaker")
+        if faults := self.wires.energised(self.located, by_switches):
             return f"it would energise the fault on {faults[0]}"
         return None
 
-    def move(self, target: Bools) -> list[LogEntry]:
-        """Go to a safe state. Returns what the breakers do about it."""
-        self._set(target)
-        return self._settle()
+    def operate(self, step: Step) -> None:
+        """Do a step, and nothing more. Follow it with `settle`."""
+        self.position, name = self.after([step]), {step.element}
+        if step.device == "earth":
+            self.earthed = self.earthed | name if step.closes else self.earthed - name
+        elif step.action == "open_breaker":
+            self.latched, self.opened_by_order = self.latched | name, self.opened_by_order | name
+        elif step.action == "close_breaker":
+            self.latched, self.opened_by_order = self.latched - name, self.opened_by_order - name
+        self.operations += step.device != "earth"
+        self._note(step.action, step.element, f"Done: {step}")
 
-    def disturb(self, faults: Iterable[str], held_out: Iterable[str], stuck: Iterable[str]) -> list[LogEntry]:
-        """Take on the present troubles. Returns what the breakers do about them."""
-        self.faults, self._held, self.stuck = frozenset(faults), frozenset(held_out), frozenset(stuck)
-        for name in sorted(self._held):
-            self._open_breakers.setdefault(name, self.closed)
-        return self._settle()
+    def open_breakers(self, names: Iterable[str]) -> None:
+        opening = frozenset(names) - self.position.outages
+        self._at_trip = self._at_trip | dict.fromkeys(opening, self.lasting)
+        self.position = self.position.with_breakers(opening, False)
 
-    def describe(self, start: Bools, target: Bools) -> str:
-        index = self._network.switch_index
-        moves = sorted(self.moving(start, target), key=lambda name: not target[index[name]])
-        return ", ".join(f"{'close' if target[index[name]] else 'open'} {name}" for name in moves)
-
-    def _back_fed(self, topology: Topology, target: Bools) -> list[str]:
-        """The tripped, faulted lines that `target` feeds from the far end, which has no breaker."""
-        faults = sorted(self.faults & self.outages)
-        if not faults:
-            return []
-        before, after = self._topology(self.outages).trace(self.closed).live, topology.trace(target).live
-        fed = []
-        for name in faults:
-            branch = self._network.branch_index[name]
-            ends, own = topology.bus_ends[branch], topology.switch_branch == branch
-            closing = after[ends].all() and not self.closed[own].all()
-            if target[own].all() and (closing or (after[ends] & ~before[ends]).any()):
-                fed.append(name)
-        return fed
-
-    def _set(self, target: Bools) -> None:
-        self.operations += int((target != self.closed).sum())
-        self.closed = target
-
-    def _off_plan(self, index: int, closed: bool) -> bool:
-        return (
-            self._network.switches[index].level == 1 and closed != self.planned[index] and not self.emergency
-        )
-
-    def _settle(self) -> list[LogEntry]:
-        # One reclosure can bring the supply back to the next breaker.
-        while any(self._reclose(name) for name in sorted(self.outages - self._held)):
-            self._trip()
+    def settle(self) -> None:
+        """Let the breakers answer the present state."""
+        self.open_breakers(self.held)
         self._trip()
-        log, self._log = self._log, []
-        return log
-
-    def _trip(self) -> None:
-        while faults := live_faults(self._topology(self.outages), self.closed, self.faults):
-            for name in feeder_breaker(self._topology(self.outages), self.closed, faults[0]):
-                self._open_breakers[name] = self.closed
-                self._log.append(LogEntry("trip", name, f"The breaker tripped for the fault on {faults[0]}"))
-
-    def _reclose(self, name: str) -> bool:
-        topology = self._topology(self.outages - {name})
-        supply, target = topology.trace(self.closed), self.closed
-        if self.faults and not supply.live[topology.bus_ends[self._network.branch_index[name]]].any():
-            return False
-        if not supply.radial:
-            if (handed_back := self._hand_back(topology, supply.live, self._open_breakers[name])) is None:
-                return False
-            target = handed_back
-        if any(
-            name in feeder_breaker(topology, target, f) for f in live_faults(topology, target, self.faults)
+        # One reclosure can bring the supply back to the next breaker.
+        while self.parallel is None and any(
+            self.reclose(name) for name in sorted(self.position.outages - self.latched)
         ):
+            self._trip()
+
+    def reclose(self, name: str, blindly: bool = False) -> bool:
+        """Close a breaker without an order, if that is safe. `blindly`, it is tried on a fault too."""
+        wires, target = self.wires, self.position.with_breakers([name], True)
+        if name in self.held | self.tagged:
             return False
-        if self._back_fed(topology, target):
+        if self.faults and not wires.live(target)[wires.bus_ends[self.network.branch_index[name]]].any():
             return False
-        transfer = self.describe(self.closed, target)
-        message = f"The breaker reclosed{f' and took its load back: {transfer}' if transfer else ''}"
-        self._log.append(LogEntry("reclose", name, message))
-        del self._open_breakers[name]
-        self._set(target)
+        opened = () if wires.supply(target).radial else self._hand_back(target, name)
+        if opened is None or wires.energised(self.earthed, target := self.after(opened, target)):
+            return False
+        fed = () if blindly else wires.energised(self.faults, target)
+        if any(name in trip_for(wires, target, fault).breakers for fault in fed):
+            return False
+        for step in opened:
+            self.operate(step)
+        transfer = f" and took its load back: {', '.join(map(str, opened))}" if opened else ""
+        self._note("reclose", name, f"The breaker of {name} reclosed{transfer}")
+        self.position, self.latched = target, self.latched - {name}
         return True
 
-    def _hand_back(self, topology: Topology, live: Bools, at_trip: Bools) -> Bools | None:
-        """A radial state that serves the same buses, by opening one link: best one closed since the trip."""
-        for link in sorted(topology.links, key=lambda link: at_trip[list(link.switches)].all()):
-            if not self._can_open(link.operated):
-                continue
-            target = self.closed.copy()
-            target[list(link.operated)] = False
-            supply = topology.trace(target)
-            if supply.radial and (supply.live == live).all():
-                return target
-        return None
+    def _trip(self) -> None:
+        while faults := self.wires.energised(self.faults, self.position):
+            trip = trip_for(self.wires, self.position, faults[0])
+            self.open_breakers(trip.breakers)
+            self.trips += (trip,)
+            if self.settings.breakers == "ordered":
+                self.latched = self.latched.union(trip.breakers)
+            cause = f"the fault on {trip.fault}" if trip.fault in self.located else "a fault"
+            for name in trip.breakers:
+                self._note("trip", name, f"The breaker of {name} tripped for {cause}")
 
-    def _can_open(self, switches: Collection[int]) -> bool:
-        return not any(
-            self._network.switches[index].name in self.stuck or self._off_plan(index, False)
-            for index in switches
-        )
+    def _hand_back(self, meshed: Position, breaker: str) -> list[Step] | None:
+        """The openings of one link that leave all served and no loop: best one closed since the trip."""
+        wires, switches = self.wires, self.network.switches
+        at_trip, ring = self._at_trip.get(breaker, wires.normal).closed, self.network.branch_index[breaker]
+        around = set(wires.ring(ring, self.position))
+        links = (link for link in wires.topology(meshed.outages).links if link.branch in around)
+        for link in sorted(links, key=lambda link: bool(at_trip[list(link.switches)].all())):
+            steps = [Step("open", switches[index].name) for index in link.operated]
+            if any(
+                s.element in self.stuck or self.needs_crew(s) or self.forbidden(s) or self.blocked(s)
+                for s in steps
+            ):
+                continue
+            target = self.after(steps, meshed)
+            if wires.supply(target).radial and (wires.live(target) == wires.live(meshed)).all():
+                return steps
+        return None

@@ -8,6 +8,7 @@ import numpy as np
 
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.network.model import Network
+from scenarios.sharing import Shared
 from simulators.forecast.weather import Truth
 from simulators.messages import Devices, FieldState
 
@@ -49,11 +50,10 @@ class _Kind:
         return np.array([name not in out for name in self.names], dtype=bool) if out else self._all
 
 
-class DeviceModel:
+class DeviceModel(Shared):
     """Clips set-points to what the devices can do. It holds no state."""
 
-    def __init__(self, network: Network, step_hours: float) -> None:
-        self._hours = step_hours
+    def __init__(self, network: Network) -> None:
         self._buses = len(network.buses)
         self._loads, self._generators, self._storages, self._svcs = (
             _Kind(network, kind)
@@ -65,7 +65,7 @@ class DeviceModel:
         return self._storages["soc_start"] * self._storages["energy_mwh"]
 
     def respond(
-        self, truth: Truth, field: FieldState, stored_mwh: Floats, owed_mwh: Floats, live: Bools
+        self, truth: Truth, field: FieldState, stored_mwh: Floats, owed_mwh: Floats, hours: float, live: Bools
     ) -> Response:
         loads, generators, storages, svcs = self._loads, self._generators, self._storages, self._svcs
         clipped: Clipped = {}
@@ -99,9 +99,9 @@ class DeviceModel:
         generator_q = (own_q + generator_q).clip(*q_range) * running
         q_room = np.where(running, q_range - generator_q, 0.0)
 
-        kept = stored_mwh * (1 - storages["self_discharge_per_hour"]) ** self._hours
+        kept = stored_mwh * (1 - storages["self_discharge_per_hour"]) ** hours
         able = live[storages.bus] & storages.in_service(field.storages_out)
-        storage = follow("storage_mw", storages, *self._storage_range(kept), able)
+        storage = follow("storage_mw", storages, *self._storage_range(kept, hours), able)
         efficiency = np.where(
             storage > 0, storages["charge_efficiency"], 1 / storages["discharge_efficiency"]
         )
@@ -119,8 +119,8 @@ class DeviceModel:
             generation_mw=output,
             generator_q_mvar=generator_q,
             storage_mw=storage,
-            owed_mwh=owed_mwh - shift * self._hours,
-            storage_mwh=kept + efficiency * storage * self._hours,
+            owed_mwh=owed_mwh - shift * hours,
+            storage_mwh=kept + efficiency * storage * hours,
             svc_q_mvar=svc_q,
             bus_p_mw=self._at_buses((loads, load_p), (generators, -output), (storages, storage)),
             bus_q_mvar=self._at_buses((loads, load_q), (generators, -generator_q), (svcs, -svc_q)),
@@ -137,13 +137,13 @@ class DeviceModel:
         cone = np.sort(slopes * np.where(np.isinf(slopes), 1, output_mw), axis=0)
         return np.asarray(cone.clip(units["q_min_mvar"], units["q_max_mvar"]))
 
-    def _storage_range(self, stored_mwh: Floats) -> tuple[Floats, Floats]:
-        """The power that can be held for a whole step."""
+    def _storage_range(self, stored_mwh: Floats, hours: float) -> tuple[Floats, Floats]:
+        """The power that can be held for so long."""
         units = self._storages
         above = np.maximum(stored_mwh - units["soc_min"] * units["energy_mwh"], 0)
         below = np.maximum(units["soc_max"] * units["energy_mwh"] - stored_mwh, 0)
-        discharge = np.minimum(units["max_discharge_mw"], above * units["discharge_efficiency"] / self._hours)
-        charge = np.minimum(units["max_charge_mw"], below / units["charge_efficiency"] / self._hours)
+        discharge = np.minimum(units["max_discharge_mw"], above * units["discharge_efficiency"] / hours)
+        charge = np.minimum(units["max_charge_mw"], below / units["charge_efficiency"] / hours)
         return -discharge, charge
 
     def _at_buses(self, *parts: tuple[_Kind, Floats]) -> Floats:

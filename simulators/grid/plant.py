@@ -1,37 +1,43 @@
 """The network as it really behaves: devices on an AC power flow, one plant step at a time."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache, partial
-from typing import NamedTuple
+import copy
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from scenarios.arrays import Floats
 from scenarios.network.envelope import Envelope
 from scenarios.network.model import Network
-from scenarios.network.topology import Supply, Topology
+from scenarios.network.wires import Position, Wires
+from scenarios.scenario import Scenario
 from scenarios.settings.operation import Limits
+from scenarios.sharing import Shared
 from simulators.forecast.weather import Truth
+from simulators.grid.customers import Customers, Outages
 from simulators.grid.devices import Clipped, DeviceModel
 from simulators.grid.powerflow import PowerFlow, Wiring
 from simulators.grid.regulators import Held, TapChangers, Taps, VoltageHolders
-from simulators.messages import FieldState, Flow, GridState, LogEntry
+from simulators.messages import Devices, FieldState, Flow, GridState, LogEntry, Part, Span, in_middle
 
 # An optimiser rides its limits exactly, and must not be blamed for the last digits.
 VOLTAGE_TOLERANCE_PU = 1e-4
 LOADING_TOLERANCE_PERCENT = 0.1
 EXCHANGE_TOLERANCE_MW = 1e-4
 
+_INSTANT_SECONDS = 1.0
 _COLLAPSE = LogEntry("not_converged", "", "The power flow did not converge; the step counts as a blackout")
 
 
 @dataclass(frozen=True, eq=False)
-class Memory:
+class Memory(Shared):
     """What one step leaves to the next."""
 
     stored_mwh: Floats
     owed_mwh: Floats
     taps: Taps
+    outages: Outages
 
 
 class _Solved(NamedTuple):
@@ -41,23 +47,45 @@ class _Solved(NamedTuple):
 
 
 class Plant:
-    def __init__(self, network: Network, limits: Limits, step_minutes: int) -> None:
-        self._network, self._seconds = network, 60 * step_minutes
-        self._devices = DeviceModel(network, step_minutes / 60)
+    def __init__(
+        self, network: Network, limits: Limits, step_minutes: int, momentary_minutes: float = 0
+    ) -> None:
+        self._network, self._seconds = network, 60.0 * step_minutes
+        self._devices, self._customers = DeviceModel(network), Customers(network, momentary_minutes)
         self._holders, self._changers = VoltageHolders(network), TapChangers(network)
-        self._power_flow = PowerFlow(network)
-        self._topology = lru_cache(maxsize=8)(partial(Topology, network))
-        self._trace = lru_cache(maxsize=8)(self._traced)
+        self._power_flow, self._wires = PowerFlow(network), Wires(network)
         self._clipped: Clipped = {}
-        self.memory = Memory(self._devices.start_mwh, np.zeros(len(network.loads)), self._changers.start)
+        self.memory = Memory(
+            self._devices.start_mwh, np.zeros(len(network.loads)), self._changers.start, self._customers.start
+        )
 
-        normal = self._topology(frozenset())
+        normal = self._wires.topology(frozenset())
         self._banded = ~np.isin(normal.node, normal.source_node)
         self._envelope = Envelope.of(network, limits)
 
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Plant":
+        given = scenario.settings
+        return cls(
+            scenario.network, given.limits, given.time.plant_step_minutes, given.field.momentary_minutes
+        )
+
+    def __deepcopy__(self, memo: object) -> "Plant":
+        """All else that it holds is replaced, and never changed."""
+        twin = copy.copy(self)
+        twin._power_flow = copy.deepcopy(self._power_flow)
+        return twin
+
     def step(self, truth: Truth, field: FieldState) -> GridState:
-        """Solve a step, and carry its memory to the next."""
-        state, self.memory, clipped = self._solve(self._power_flow, truth, field, self.memory)
+        """Solve each span of a step, and carry the memory to the next."""
+        states, clipped = [], Clipped()
+        for span in field.spans or (Span(self._seconds, field),):
+            state, self.memory, found = self._solve(
+                self._power_flow, truth, span.field, self.memory, span.seconds
+            )
+            states.append(state)
+            clipped |= found
+        state = _together(field.spans, states) if field.spans else states[0]
         log = [
             LogEntry("clipped", name, f"{key} of {asked:.4g} was limited to {done + 0:.4g}")
             for (key, name), (asked, done) in clipped.items()
@@ -67,39 +95,47 @@ class Plant:
         return replace(state, log=(*state.log, *log)) if log else state
 
     def what_if(self, truth: Truth, field: FieldState, memory: Memory | None = None) -> GridState:
-        return self._solve(self._scratch_flow, truth, field, memory or self.memory).state
+        """The next step, if the equipment were like this. Not even the run's last digits change."""
+        flow = copy.deepcopy(self._power_flow)
+        return self._solve(flow, truth, field, memory or self.memory, self._seconds).state
 
-    @cached_property
-    def _scratch_flow(self) -> PowerFlow:
-        """A power flow starts from its last result, so sharing one would change the run's last digits."""
-        return PowerFlow(self._network)
+    def instant(self, truth: Truth, field: FieldState, memory: Memory | None = None) -> GridState:
+        """The same before any time has passed: no regulator has moved, and no charge has changed."""
+        memory = memory or self.memory
+        state = self._solve(copy.deepcopy(self._power_flow), truth, field, memory, _INSTANT_SECONDS).state
+        devices = replace(state.devices, storage_mwh=memory.stored_mwh, owed_mwh=memory.owed_mwh)
+        return replace(state, devices=devices)
 
-    def _traced(self, closed: bytes, outages: frozenset[str]) -> tuple[Supply, tuple[str, ...]]:
-        topology = self._topology(outages)
-        supply = topology.trace(np.frombuffer(closed, dtype=bool))
-        names = [*(infeed.name for infeed in topology.infeeds), ""]  # DEAD is -1, the last.
-        return supply, tuple(names[index] for index in supply.infeed)
+    def memory_after(self, state: GridState | None) -> Memory:
+        """As far as another plant's step shows it."""
+        if state is None:
+            return self.memory
+        taps = replace(self._changers.start, position=state.at_end.tap_position)
+        return Memory(state.devices.storage_mwh, state.devices.owed_mwh, taps, self._customers.start)
 
-    def _solve(self, power_flow: PowerFlow, truth: Truth, field: FieldState, memory: Memory) -> _Solved:
+    def _solve(
+        self, power_flow: PowerFlow, truth: Truth, field: FieldState, memory: Memory, seconds: float
+    ) -> _Solved:
         closed, orders = field.switch_closed.tobytes(), field.setpoints.tap_position
-        supply, infeed = self._trace(closed, field.outages)
-        respond = partial(self._devices.respond, truth, field, memory.stored_mwh, memory.owed_mwh)
-        devices, q_room, clipped = respond(supply.live)
+        live, infeed = self._wires.live(at := Position(closed, field.outages)), self._wires.infeeds(at)
+        respond = partial(
+            self._devices.respond, truth, field, memory.stored_mwh, memory.owed_mwh, seconds / 3600
+        )
+        devices, q_room, clipped = respond(live)
         load_mva = devices.bus_p_mw + 1j * devices.bus_q_mvar
 
         def solve(taps: Floats) -> Held:
             wiring = Wiring(closed, field.outages, tuple(taps.tolist()))
             return self._holders.solve(power_flow, wiring, load_mva, q_room)
 
-        (flow, extra_q_mvar), taps, operations = self._changers.regulate(
-            memory.taps, orders, self._seconds, solve
-        )
+        (flow, extra_q_mvar), taps, operations = self._changers.regulate(memory.taps, orders, seconds, solve)
         for changer, position in zip(self._network.tap_changers, taps.position.tolist(), strict=True):
             if orders.get(changer.name, position) != position:
                 clipped["tap_position", changer.name] = orders[changer.name], position
         if not flow.converged:
             # Were it free of cost, a collapse would be the cheapest way to run an overloaded network.
-            devices, infeed = respond(np.zeros_like(supply.live)).devices, ("",) * len(infeed)
+            live, infeed = np.zeros_like(live), ("",) * len(infeed)
+            devices = respond(live).devices
         elif extra_q_mvar.any():
             devices = self._devices.with_extra_q(devices, extra_q_mvar)
 
@@ -107,6 +143,7 @@ class Plant:
         beyond_pu = np.maximum(envelope.vm_min_pu - vm_pu, vm_pu - envelope.vm_max_pu)
         exchange = np.column_stack([flow.source_p_mw, flow.source_q_mvar])
         beyond_mw = np.maximum(envelope.exchange_min - exchange, exchange - envelope.exchange_max)
+        count = self._customers.count(memory.outages, live, devices, seconds)
         state = GridState(
             devices,
             flow,
@@ -118,14 +155,37 @@ class Plant:
             tap_position=taps.position,
             tap_operations=operations,
             log=() if flow.converged else (_COLLAPSE,),
+            customer_minutes=count.customer_minutes,
+            interruptions=count.interruptions,
         )
-        return _Solved(state, Memory(devices.storage_mwh, devices.owed_mwh, taps), clipped)
+        return _Solved(state, Memory(devices.storage_mwh, devices.owed_mwh, taps, count.outages), clipped)
 
     def _metered(self, flow: Flow, outages: frozenset[str]) -> dict[str, float]:
         return {
             infeed.name: float(
                 flow.p_mw[list(infeed.branches)].sum() if infeed.branches else flow.source_p_mw[infeed.source]
             )
-            for infeed in self._topology(outages).infeeds
+            for infeed in self._wires.topology(outages).infeeds
             if flow.converged
         }
+
+
+def _together(spans: tuple[Span, ...], states: list[GridState]) -> GridState:
+    shares = np.array([span.seconds for span in spans]) / sum(span.seconds for span in spans)
+    shown, last = states[in_middle(spans)], states[-1].devices
+    means: dict[str, Any] = {
+        item.name: shares @ np.array([getattr(state.devices, item.name) for state in states])
+        for item in fields(Devices)
+        if not item.name.startswith("bus_")
+    }
+    return replace(
+        shown,
+        devices=replace(
+            shown.devices, **means | {"storage_mwh": last.storage_mwh, "owed_mwh": last.owed_mwh}
+        ),
+        tap_operations=sum(state.tap_operations for state in states),
+        log=tuple(dict.fromkeys(entry for state in states for entry in state.log)),
+        customer_minutes=sum(state.customer_minutes for state in states),
+        interruptions=sum(state.interruptions for state in states),
+        parts=tuple(map(Part, shares.tolist(), states)),
+    )

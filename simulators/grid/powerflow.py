@@ -1,12 +1,13 @@
 """The AC power flow, on the model that pandapower builds.
 
-pandapower builds and solves the network at each change of topology or tap. Until the next, current injections
-on its admittance matrix follow the demand, and count only if the mismatch is within pandapower's tolerance.
-Otherwise its Newton method takes over again.
+pandapower builds the network once for each topology and set of taps. Current injections on its admittance
+matrix then follow the demand, and count only if the mismatch is within pandapower's tolerance. Otherwise its
+Newton method takes over.
 """
 
 import copy
 import math
+import threading
 import warnings
 from dataclasses import dataclass
 from functools import lru_cache
@@ -22,12 +23,13 @@ from scenarios.arrays import Bools, Complexes, Floats, Ints
 from scenarios.network.envelope import rated_a
 from scenarios.network.model import Network
 from scenarios.network.to_pandapower import Layout, set_taps, to_pandapower
+from scenarios.sharing import Shared
 from simulators.grid.couplers import Couplers
 from simulators.messages import Flow
 
 TOLERANCE_MVA = 1e-7
 _ITERATIONS = 40
-_MODELS_KEPT = 16
+_MODELS_KEPT = 32
 
 
 @dataclass(frozen=True)
@@ -44,37 +46,63 @@ class Wiring:
 
 
 class PowerFlow:
-    """Solves one network for the net consumption at each bus."""
+    """Solves one network for the net consumption at each bus, from its last result in each wiring."""
 
     def __init__(self, network: Network) -> None:
-        self._network, self._layout = network, Layout.of(network)
-        self._net = copy.deepcopy(_plant_net(network))
-        self._models: dict[Wiring, _Model] = {}
-        self._source_bus = [network.bus_index[source.bus] for source in network.sources]
-        self._rated_ka = rated_a(network).T / 1000
+        self._models = _models_of(network)
+        self._last: dict[Wiring, Complexes] = {}
+
+    def __deepcopy__(self, memo: object) -> "PowerFlow":
+        twin = copy.copy(self)
+        twin._last = dict(self._last)
+        return twin
 
     def solve(self, wiring: Wiring, load_mva: Complexes) -> Flow:
-        model = self._models.pop(wiring, None)
-        if model is None or not model.follow(load_mva):
-            model = self._by_newton(wiring, load_mva)
-        if model is None:
-            return self._failed()
-        self._models[wiring] = model
-        if len(self._models) > _MODELS_KEPT:
-            del self._models[next(iter(self._models))]
-        return self._flow(model, load_mva)
+        models = self._models
+        model, voltage = models.get(wiring), None
+        if model is not None:
+            voltage = model.follow(self._last.pop(wiring, model.start), load_mva)
+        if voltage is None and (model := models.by_newton(wiring, load_mva)) is not None:
+            voltage = model.follow(model.start, load_mva)
+            voltage = model.start if voltage is None else voltage
+        if model is None or voltage is None:
+            return models.failed()
+        self._last[wiring] = voltage
+        if len(self._last) > _MODELS_KEPT:
+            del self._last[next(iter(self._last))]
+        return models.flow(model, voltage, load_mva)
 
     def volts_per_mvar(self, wiring: Wiring, buses: Ints) -> Floats:
         """Bus x bus: about how Q injected at one lifts another, in a wiring that has just been solved."""
-        return self._models[wiring].volts_per_mvar(buses)
+        model = self._models.get(wiring)
+        return (
+            np.zeros((len(buses),) * 2) if model is None else model.volts_per_mvar(self._last[wiring], buses)
+        )
 
-    def _by_newton(self, wiring: Wiring, load_mva: Complexes) -> "_Model | None":
+
+class _Models(Shared):
+    """pandapower's models of a network. Each is built without load, so it does not matter who asks first."""
+
+    def __init__(self, network: Network) -> None:
+        self._network, self._layout, self._lock = network, Layout.of(network), threading.Lock()
+        self._net = _plant_net(network)
+        self._source_bus = [network.bus_index[source.bus] for source in network.sources]
+        self._rated_ka = rated_a(network).T / 1000
+        self.get = lru_cache(maxsize=_MODELS_KEPT)(self._unloaded)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _models_of, (self._network,)
+
+    def _unloaded(self, wiring: Wiring) -> "_Model | None":
+        return self.by_newton(wiring, np.zeros(len(self._network.buses), dtype=complex))
+
+    def by_newton(self, wiring: Wiring, load_mva: Complexes) -> "_Model | None":
         net = self._net
-        net.load["p_mw"], net.load["q_mvar"] = load_mva.real, load_mva.imag
-        self._layout.set_switches(net, wiring.switch_closed, wiring.outages)
-        if wiring.taps:
-            set_taps(net, self._network.at_taps(wiring.taps))
-        with warnings.catch_warnings():
+        with self._lock, warnings.catch_warnings():
+            net.load["p_mw"], net.load["q_mvar"] = load_mva.real, load_mva.imag
+            self._layout.set_switches(net, wiring.switch_closed, wiring.outages)
+            if wiring.taps:
+                set_taps(net, self._network.at_taps(wiring.taps))
             warnings.simplefilter("ignore")  # A diverging iteration overflows and meets singular matrices.
             try:
                 # Only a DC start copes both with buses that come back to life and with phase shifts.
@@ -82,14 +110,11 @@ class PowerFlow:
                     net, init="dc", max_iteration=25, tolerance_mva=TOLERANCE_MVA,
                     numba=False, lightsim2grid=False, voltage_depend_loads=False,
                 )  # fmt: skip
-            except (pp.LoadflowNotConverged, FloatingPointError):
-                return None
-        model = _Model(net, self._layout, Couplers.of(self._network, wiring.switch_closed, wiring.outages))
-        model.follow(load_mva)
-        return model
+            except (pp.LoadflowNotConverged, FloatingPointError, UserWarning):
+                return None  # pandapower raises a UserWarning for sources at odds on one busbar.
+            return _Model(net, self._layout, Couplers.of(self._network, wiring.switch_closed, wiring.outages))
 
-    def _flow(self, model: "_Model", load_mva: Complexes) -> Flow:
-        voltage = model.voltage
+    def flow(self, model: "_Model", voltage: Complexes, load_mva: Complexes) -> Flow:
         vm_pu = np.full(len(load_mva), np.nan)
         vm_pu[model.live] = np.abs(voltage[model.node[model.live]])
 
@@ -109,13 +134,17 @@ class PowerFlow:
         loading = 100 * (current_ka / self._rated_ka).max(axis=0)
         return Flow(True, vm_pu, power[0].real, power[0].imag, loading, loss_mw, source.real, source.imag)
 
-    def _failed(self) -> Flow:
+    def failed(self) -> Flow:
         net = self._network
         buses, branches, sources = (np.full(len(x), np.nan) for x in (net.buses, net.branches, net.sources))
         return Flow(False, buses, branches, branches, branches, branches, sources, sources)
 
 
-@lru_cache(maxsize=2)  # Building a net takes far longer than copying one.
+@lru_cache(maxsize=3)
+def _models_of(network: Network) -> _Models:
+    return _Models(network)
+
+
 def _plant_net(network: Network) -> Any:
     """The network with one load at each bus in place of its devices. Its base is 1 MVA, so pu are MVA."""
     net = to_pandapower(network)
@@ -138,7 +167,7 @@ class _Model:
     def __init__(self, net: Any, layout: Layout, couplers: Couplers | None) -> None:
         internal, lookups = net._ppc["internal"], net._pd2ppc_lookups
         self.couplers = couplers
-        self.voltage: Complexes = internal["V"].copy()
+        self.start: Complexes = internal["V"].copy()
         self.y_bus, self.y_from, self.y_to = (internal[name].tocsr() for name in ("Ybus", "Yf", "Yt"))
         self.node = lookups["bus"][: len(layout.network.buses)].copy()
         self.live = self.node < self.y_bus.shape[0]
@@ -161,9 +190,9 @@ class _Model:
         np.add.at(total, self.node[self.live], at_buses[self.live])
         return total
 
-    def follow(self, load_mva: Complexes) -> bool:
-        """Move to the solution for this demand, reusing one factorisation. Returns whether that worked."""
-        voltage, free = self.voltage.copy(), self._free
+    def follow(self, start: Complexes, load_mva: Complexes) -> Complexes | None:
+        """The solution for this demand, if it can be reached with the one factorisation."""
+        voltage, free = start.copy(), self._free
         load, before = self.by_node(load_mva)[free], math.inf
         for _ in range(_ITERATIONS):
             excess = self._y_free @ voltage + (load / voltage[free]).conj()
@@ -172,12 +201,10 @@ class _Model:
                 break
             voltage[free] -= self._factors.solve(excess)
             before = mismatch_mva
-        if solved := bool(mismatch_mva < TOLERANCE_MVA):
-            self.voltage = voltage
-        return solved
+        return voltage if mismatch_mva < TOLERANCE_MVA else None
 
-    def volts_per_mvar(self, buses: Ints) -> Floats:
+    def volts_per_mvar(self, solution: Complexes, buses: Ints) -> Floats:
         injected = self._free[:, None] == self.node[buses]
-        voltage = self.voltage[self._free, None]
+        voltage = solution[self._free, None]
         moved = self._factors.solve(injected * (1j / voltage).conj())
         return np.asarray(injected.T @ (moved * voltage.conj() / np.abs(voltage)).real)

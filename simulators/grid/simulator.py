@@ -1,6 +1,7 @@
 """The grid as a mosaik simulator."""
 
 from collections.abc import Mapping
+from dataclasses import fields, replace
 from typing import Any, ClassVar
 
 from controllers.contract import Measurement
@@ -11,24 +12,44 @@ from simulators.grid.plant import Plant
 from simulators.messages import FieldState, GridState
 from simulators.shell import Shell
 
+_STATUS = [
+    item.name for item in fields(Measurement) if item.name in {known.name for known in fields(FieldState)}
+]
+
 
 class Grid:
     """The plant with its meters. `truth`, `state` and `measurement` are those of the latest step."""
 
     def __init__(self, scenario: Scenario) -> None:
         settings = scenario.settings
-        self.plant = Plant(scenario.network, settings.limits, settings.time.plant_step_minutes)
+        self.plant = Plant.of(scenario)
         self.meters = Meters(
             scenario.network, settings.seed, settings.time.plant_step_minutes, settings.telemetry
         )
         self.truth: Truth | None = None
         self.state: GridState | None = None
         self.measurement = first_measurement(scenario.network)
+        self._measured: FieldState | None = None
 
     def step(self, step: int, truth: Truth, field: FieldState) -> Measurement:
         self.truth, self.state = truth, self.plant.step(truth, field)
-        self.measurement = self.meters.read(step, self.state, field)
+        solved, now = field.spans[-1].field if field.spans else field, field.after or field
+        state = self.state.at_end if now.acts_as(solved) else self.plant.instant(truth, now)
+        self.measurement, self._measured = with_status(self.meters.read(step, state, field), now), now
         return self.measurement
+
+    def reading(self, step: int, now: FieldState) -> Measurement:
+        """What the meters show during plant step `step`, with the equipment as it is `now`."""
+        if now is self._measured:
+            return self.measurement
+        if self.truth is None or self._measured is None or now.acts_as(self._measured):
+            return with_status(self.measurement, now)
+        return with_status(self.meters.peek(step, self.plant.instant(self.truth, now), now), now)
+
+
+def with_status(measurement: Measurement, now: FieldState) -> Measurement:
+    status = {name: getattr(now, name) for name in _STATUS}
+    return replace(measurement, **status, unavailable=now.storages_out | now.generators_out)
 
 
 class GridSimulator(Shell):

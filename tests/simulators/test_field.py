@@ -29,7 +29,8 @@ def test_a_stuck_switch_is_known_only_once_it_was_tried():
     stuck = {"kind": "stuck_switch", "element": "a"}
     assert measurements(stuck)[0][-1].stuck == frozenset()
     seen, result = measurements(stuck, command=TRANSFER)
-    assert (seen[-1].stuck, result.kpis["switch_operations"]) == ({"a"}, 0)
+    assert (seen[-1].stuck, result.kpis["switch_operations"]) == ({"a"}, 2)
+    assert result.timeline.query("element == 'spare'").kind.tolist() == ["close", "parallel", "open"]
 
 
 def test_a_fault_trips_the_feeder_until_it_is_repaired():

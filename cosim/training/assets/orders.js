@@ -105,7 +105,7 @@ export class Orders {
   #draft() {
     const command = {};
     for (const [field, values] of this.#steps.flatMap((step) => Object.entries(step.command ?? {}))) {
-      command[field] = { ...command[field], ...values };
+      command[field] = Array.isArray(values) ? [...(command[field] ?? []), ...values] : { ...command[field], ...values };
     }
     return { command, keep_setpoints: !this.#steps.some((step) => step.replaces) };
   }

@@ -67,7 +67,7 @@ def test_a_tag_stops_the_trainee_and_the_mpc(session):
 
 def test_control_must_be_taken_back_before_an_order(session):
     session.act(Action(0, "trainee", "hand_over"))
-    assert (session.history[-1].author, session.history[-1].kind) == ("MPC", "order")
+    assert ("MPC", "order") in [(action.author, action.kind) for action in session.history]
     with pytest.raises(cosim.RunError, match="Take control back"):
         session.act(order(Command()))
 
