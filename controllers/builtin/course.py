@@ -97,7 +97,7 @@ class Course:
                 off = abs(lacking - hours * stored_per_hour(network.storages, storage)) > _ON_COURSE_MWH
                 storage = np.where(off, self._power_for(lacking, hours), storage)
             storage = self._within_reach(storage, stored * self._kept(hours), hours) * in_service
-            # True demand may leave less room than was forecast, so debts that could run out of it are paid early.
+            # True demand may leave less room than was forecast, so a debt that needs it all is paid early.
             left = self.end - begin
             early = (left <= LAST_MINUTES) | (owed > _SURE_ROOM * room * min(left, 1440) / 60)
             needed = (owed - np.minimum(self.owed_mwh(end), np.where(early, 0, np.inf))) / hours

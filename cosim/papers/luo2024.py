@@ -20,6 +20,8 @@ from cosim.results.run import Run
 SEEDS = 5
 DEFAULT = "Our default"
 _SAFETY_SHARE = 0.8
+_WEIGHTS = (0.0, 50.0, 400.0)
+_CURVE_SEEDS = 2
 _CASES = {  # controller, error scale
     "Case 1": ("day-ahead", 1), "Case 2": ("mpc-only", 1), "Case 3": ("two-stage", 1),
     "Case 4": ("day-ahead", 2), "Case 5": ("mpc-only", 2), "Case 6": ("two-stage", 2),
@@ -41,17 +43,18 @@ Runs = Mapping[str, Run]
 def reproduce(progress: Callable[[int, int], None], seeds: int = SEEDS, hours: float = 24) -> Reproduction:
     first: dict[str, Run] = {}
     kpis: dict[str, list[dict[str, float]]] = {}
+    traced = min(seeds, _CURVE_SEEDS)
 
-    def carry_out(cases: Mapping[str, dict[str, Any]]) -> None:
+    def carry_out(cases: Mapping[str, dict[str, Any]], count: int = seeds) -> None:
         jobs = [
             partial(run, "urban148", seed=seed, hours=hours, overrides=keys)
             for keys in cases.values()
-            for seed in range(seeds)
+            for seed in range(count)
         ]
-        before, total = seeds * len(kpis), seeds * (len(_CASES) + 2)
+        before, total = sum(map(len, kpis.values())), seeds * (len(_CASES) + 2) + len(_WEIGHTS) * traced
         runs = in_processes(jobs, progress=lambda done, _: progress(before + done, total))
-        for case, start in zip(cases, range(0, len(runs), seeds), strict=True):
-            first[case], kpis[case] = runs[start], [each.kpis for each in runs[start : start + seeds]]
+        for case, start in zip(cases, range(0, len(runs), count), strict=True):
+            first[case], kpis[case] = runs[start], [each.kpis for each in runs[start : start + count]]
 
     carry_out({"Case 0": {"control.controller": "corrective"}, DEFAULT: {}})
     base = pd.DataFrame(kpis["Case 0"]).mean()
@@ -68,6 +71,11 @@ def reproduce(progress: Callable[[int, int], None], seeds: int = SEEDS, hours: f
         for case, (controller, scale) in _CASES.items()
     })  # fmt: skip
     means = pd.DataFrame({case: pd.DataFrame(rows).mean() for case, rows in kpis.items()})
+    carry_out({f"{weight:g}": {"control.balance_weight": weight} for weight in _WEIGHTS}, traced)
+    weights = {DEFAULT: first[DEFAULT].settings.control.balance_weight} | {f"{w:g}": w for w in _WEIGHTS}
+    curve = pd.DataFrame(
+        {weight: pd.DataFrame(kpis[case][:traced]).mean() for case, weight in weights.items()}
+    )
     return Reproduction(
         "luo2024",
         "Luo et al. 2024: two-stage operation with switch levels",
@@ -87,6 +95,10 @@ def reproduce(progress: Callable[[int, int], None], seeds: int = SEEDS, hours: f
         ],
         [
             Section("Results", _tables(means, seeds)),
+            Section(
+                "Balance against loss",
+                _trade_off(curve, pd.DataFrame(kpis["Case 0"][:traced]).mean(), traced),
+            ),
             Section("Switching", _switching(first)),
             Section("Figures", _figures(first)),
         ],
@@ -104,6 +116,25 @@ def _tables(means: pd.DataFrame, seeds: int) -> list[Block]:
         return Table(title, columns, rows, f"Means over {seeds} seeds, from the plant's AC power flows.")
 
     return [table("Table 3", range(4), DEFAULT), table("Table 5: larger forecast errors", range(4, 7))]
+
+
+def _trade_off(curve: pd.DataFrame, base: "pd.Series[float]", seeds: int) -> list[Block]:
+    """`curve` is KPI x balance weight."""
+    weights = sorted(curve.columns)
+    balance, loss = (
+        [100 * (curve[w][kpi] / base[kpi] - 1) for w in weights]
+        for kpi in ("transformer_balance", "loss_kwh")
+    )
+    caption = f"Our default controller against Case 0, in means over {seeds} seeds. Below zero is better."
+    lines = [
+        Line(name, weights, values, markers=True)
+        for name, values in (("Balance index", balance), ("Loss", loss))
+    ]
+    rows = [list(row) for row in zip(weights, balance, loss, strict=True)]
+    return [
+        Chart("What the balance weight buys", lines, "% change", "control.balance_weight", caption=caption),
+        Table("", ["Balance weight", "Balance index, % change", "Loss, % change"], rows),
+    ]
 
 
 def _switching(runs: Runs) -> list[Block]:
@@ -210,8 +241,10 @@ def _conclusions(means: pd.DataFrame) -> list[Conclusion]:
             loss,
         ),
         Conclusion(
-            "Two stages can lower the balance index by 71 %; our default should, while absorbing 98 % of PV.",
-            means[DEFAULT][balance] <= 0.29 * means["Case 0"][balance] and absorbed >= 98,
+            "Two stages can lower the balance index by 71 %; our default should, with no more loss and 98 % of PV.",
+            means[DEFAULT][balance] <= 0.29 * means["Case 0"][balance]
+            and means[DEFAULT][loss] <= means["Case 0"][loss]
+            and absorbed >= 98,
             f"PV absorbed: {absorbed:.2f} %. {ours.evidence}",
         ),
     ]
