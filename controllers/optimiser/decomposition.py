@@ -9,11 +9,12 @@ from controllers.optimiser.problem import Problem
 from controllers.optimiser.schedule import Schedule, complete, realise, resting_pricer
 from controllers.optimiser.search.catalogue import Catalogue
 from controllers.optimiser.search.pricing import Priced, Pricer
-from controllers.optimiser.search.proposals import exchanged, pool_of, shortlist, standing_still
+from controllers.optimiser.search.proposals import exchanged, pool_of, standing_still
 from controllers.optimiser.search.refining import Refinement
+from controllers.optimiser.search.screening import screen
 from controllers.optimiser.search.table import Table
 from controllers.optimiser.switching import FREE
-from scenarios.arrays import Floats
+from scenarios.arrays import Bools, Floats
 
 _ROUNDS = 4
 _WIDE_ROUNDS = 2
@@ -55,42 +56,48 @@ def search(problem: Problem, catalogue: Catalogue, deadline: Deadline, with_boun
     table = None if every is None else Table(problem, every)
     repricing = bool(problem.levers.spans_periods.any() or (with_bound and problem.commanded.any()))
     tried = [realise(problem, sequence)] if problem.interior and not repricing else []
-    pricer, bound, pool = tried[0].pricer() if tried else resting_pricer(problem), -np.inf, sequence
+    pricer = tried[0].pricer() if tried else resting_pricer(problem)
     if table and not repricing:
         return _in_one_round(table, pricer, tried, with_bound)
-    for turn in range(_ROUNDS if repricing else 1):
+    pool, bound, turns = sequence, -np.inf, range(_ROUNDS if repricing else 1)
+    if table and table.size > _LARGE_TABLE and deadline.left > 0:
+        # The first round only has to give the second its prices, which is not worth a large table. But those
+        # of a schedule that sheds or curtails, perhaps without need, would mislead.
+        pool = np.vstack([pool, exchanged(pricer, sequence, shakes=0)])
+        tried.append(first := _best_of_pool(pool, pricer, tried, nodes=0))
+        if not first.strained:
+            pricer, turns = first.pricer(), turns[1:]
+    for turn in turns:
         if deadline.left <= 0:
             break
-        # The first round only has to give the second its prices, which is not worth a large table.
-        if turn < _WIDE_ROUNDS and table and not (turn == 0 and table.size > _LARGE_TABLE):
+        if turn < _WIDE_ROUNDS and table:
             bounding = with_bound and np.isfinite(pricer.prices.constant)
-            priced = table.screen(pricer, bounding)
-            chosen = shortlist(table, table.states(priced.estimate, table.balance, table.allowed))
+            priced, chosen = screen(table, pricer, bounding)
             pool = np.vstack([pool, table.candidates.states[chosen]])
             if bounding:
                 bound = _lagrangian_bound(table, pricer, priced.bound)
         elif turn < _WIDE_ROUNDS:
             pool = np.vstack([pool, exchanged(pricer, sequence, _SHAKES if with_bound else 0)])
-        few = pool_of(problem, pool)
-        refinement = Refinement(few, few.price(pricer, few.allowed), pricer)
         # While the prices are guesses, exact costs at them are not worth having.
-        nodes = _SOLVED_NODES[with_bound] // _ROUNDS if repricing else _SOLVED_NODES[with_bound]
-        latest = _best_schedule(refinement, tried, nodes * (turn > 0 or not repricing))
-        sequence = latest.states
-        if any(latest is earlier for earlier in tried):
-            break
+        nodes = _SOLVED_NODES[with_bound] * (turn > 0) // _ROUNDS if repricing else _SOLVED_NODES[with_bound]
+        latest = _best_of_pool(pool, pricer, tried, nodes)
+        settled = any(abs(latest.rank - each.rank) <= _WORTHWHILE * abs(latest.rank) for each in tried)
         tried.append(latest)
-        if turn >= _WIDE_ROUNDS - 1 and abs(latest.rank - tried[-2].rank) < _WORTHWHILE * abs(latest.rank):
+        if turn and settled:
             break
-        pricer = latest.pricer()
+        pricer, sequence = latest.pricer(), latest.states
     best = min(tried, key=lambda schedule: schedule.rank) if tried else realise(problem, sequence)
     return Found(best, bound)
 
 
+def _best_of_pool(states: Bools, pricer: Pricer, tried: list[Schedule], nodes: int) -> Schedule:
+    few = pool_of(pricer.problem, states)
+    return _best_schedule(Refinement(few, few.price(pricer, few.allowed), pricer), tried, nodes)
+
+
 def _in_one_round(table: Table, pricer: Pricer, tried: list[Schedule], with_bound: bool) -> Found:
     """Where no lever spans periods, as in most MPC windows, the first prices are the right ones."""
-    priced = table.screen(pricer, with_bound)
-    chosen = shortlist(table, table.states(priced.estimate, table.balance, table.allowed))
+    priced, chosen = screen(table, pricer, with_bound)
     areas = np.unique(table.candidates.area_of[chosen])
     few = Table(table.problem, table.candidates.take(chosen))
     theirs = Priced(*(values[areas] for values in vars(priced).values()))

@@ -95,7 +95,7 @@ class Problem:
         """Whether a cell's best dispatch depends on that of other cells."""
         return bool(self.levers.spans_periods.any() or (self.balance and self.balance.buys_curtailment))
 
-    @property
+    @cached_property
     def interior(self) -> bool:
         """Whether loss alone may put a lever well inside its range, where estimates from rest are poor."""
         levers = self.levers

@@ -85,6 +85,11 @@ class Schedule:
         return not self.outcome.excess.any()
 
     @property
+    def strained(self) -> bool:
+        """Whether it sheds, curtails or breaks a limit."""
+        return not self.feasible or bool(self.of(Kind.SHED).any() or self.of(Kind.CURTAIL).any())
+
+    @property
     def rank(self) -> float:
         return self.objective + float(self.outcome.penalty.sum())
 

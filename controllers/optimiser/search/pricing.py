@@ -78,7 +78,8 @@ class Pricer:
     upper: Floats
     passes: int = 8
     """One hinge flatters a state that breaks a limit on several laterals. Each further pass keeps the
-    shedding and curtailment of the last, and takes the next hinge. Bounds have no use for them."""
+    shedding and curtailment of the last, and takes the next hinge. Bounds have no use for them. With none,
+    a cell gets only a `glance`."""
     taps: Floats | None = None
     """Period x changer: the positions that go with `reference`; by default the present ones."""
 
@@ -114,6 +115,8 @@ class Pricer:
 
     def _on_side(self, cells: Cells, side: Side, bound: bool) -> Priced:
         start = self.reference.take(cells.levers.flat)
+        if not self.passes:
+            return glance(Tangent.at(cells, self._offer(cells), cells.rates.on(side), start, iterations=1))
         latest = one_pass(Tangent.at(cells, self._offer(cells), cells.rates.on(side), start), bound)
         priced, at = latest.priced, np.arange(len(cells))
         for _ in range(0 if bound else self.passes - 1):
@@ -189,7 +192,7 @@ def stride(tangent: Tangent, hinge: Hinge, packed: Packed) -> Stride:
 def _shortened(tangent: Tangent, hinge: Hinge, knapsack: Knapsack, whole: Stride) -> Stride:
     """A passed limit forces the whole step, with every lever at an end. Narrower ranges may cost less."""
     best, curved = whole, (hinge.relief_mw > 0) & (whole.curvature > _CURVED * abs(whole.estimate))
-    for share in _SHORTER if curved.any() else ():
+    for share in _SHORTER if tangent.cells.problem.interior and curved.any() else ():
         other = stride(tangent, hinge, knapsack.pack_within(share, hinge.relief_mw))
         if not (better := other.estimate < best.estimate).any():
             break
@@ -223,6 +226,16 @@ def one_pass(tangent: Tangent, with_bound: bool) -> Pass:
         Priced(hours * estimate, hours * bound, rough, improvable=found.gain > 1e-9),
         reached=tangent.start + found.step,
         relieved=binding & (relief > 1e-5) & (relief * packed.multiplier > _SETTLED * abs(estimate)),
+    )
+
+
+def glance(tangent: Tangent) -> Priced:
+    """The dual function as if no limit bound. It is close where none does, and too low elsewhere."""
+    problem, unknown = tangent.cells.problem, np.zeros(len(tangent.cells), dtype=bool)
+    value = problem.hours * dual_value(tangent, Multipliers.of_cost(tangent))
+    tapped = problem.regulation and problem.regulation.banks
+    return Priced(
+        value, problem.hours * lossless_bound(tangent) if tapped else value.copy(), unknown, unknown.copy()
     )
 
 

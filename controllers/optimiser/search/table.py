@@ -1,7 +1,6 @@
 """The cost of every candidate state in every period, put together from the costs of its cells."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -14,9 +13,6 @@ from controllers.optimiser.search.states import Candidates
 from scenarios.arrays import Bools, Floats, Ints
 
 _SOLVED_TOGETHER = 600
-_LEADERS = 100
-"""For each period."""
-_SCREENINGS = 5
 
 
 class Table:
@@ -76,23 +72,6 @@ class Table:
         for name, values in vars(priced).items():
             getattr(tables, name)[used] = values
         return tables
-
-    def screen(self, pricer: Pricer, bound: bool) -> Priced:
-        """Every cell in one pass. Further passes only raise an estimate, so only the best states get them."""
-        priced = self.price(replace(pricer, passes=1), self.allowed, bound)
-        pending, count = priced.rough.copy(), min(_LEADERS, len(self.allowed))
-        for _ in range(_SCREENINGS if pending.any() else 0):
-            costs, leading = (
-                self.states(priced.estimate, self.balance, self.allowed),
-                np.zeros_like(self.allowed),
-            )
-            np.put_along_axis(leading, np.argpartition(costs, count - 1, axis=0)[:count], True, axis=0)
-            if not (again := self.cells_of(leading & self.allowed) & pending).any():
-                break
-            area, period = np.nonzero(again)
-            priced.estimate[again] = pricer.price(self.candidates.areas, area, period).estimate
-            pending &= ~again
-        return priced
 
     def states(self, cell_costs: Floats, balance: Floats, pairs: Bools) -> Floats:
         total = np.where(pairs, balance, np.inf)

@@ -15,7 +15,7 @@ from scenarios.arrays import Complexes, Floats
 
 USABLE_V = (0.6, 1.6)
 _MILD_DROP = 0.22
-_SWEEPS = 3
+_ITERATIONS = 3
 
 
 class Gradient(NamedTuple):
@@ -45,12 +45,16 @@ class Tangent:
     """The levers."""
     demand: Complexes
     flow: Flow
+    iterations: int
+    """Of the sweep, and of the adjoint."""
 
     @classmethod
-    def at(cls, cells: Cells, offer: Offer, rates: Rates, start: Floats) -> "Tangent":
+    def at(
+        cls, cells: Cells, offer: Offer, rates: Rates, start: Floats, iterations: int = _ITERATIONS
+    ) -> "Tangent":
         def tangent(levers: Floats) -> Tangent:
-            found = swept(cells, levers, iterations=_SWEEPS)
-            return cls(found.cells, offer, rates, found.values, found.demand, found.flow)
+            found = swept(cells, levers, iterations=iterations)
+            return cls(found.cells, offer, rates, found.values, found.demand, found.flow, iterations)
 
         first = tangent(start)
         usable = first.flow.v.min() >= USABLE_V[0] and first.flow.v.max() <= USABLE_V[1]
@@ -104,7 +108,7 @@ class Tangent:
         return np.where(self.slope > 0, self.down, self.up)
 
     def marginals(self, gradient: Gradient) -> Marginals:
-        return marginals(self.cells.forest, self.flow, *gradient)
+        return marginals(self.cells.forest, self.flow, *gradient, self.iterations)
 
     def along_levers(self, marginal: Marginals) -> Floats:
         price, direction = marginal.price.take(self.cells.levers.position), self.cells.levers.direction
