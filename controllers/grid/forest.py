@@ -85,14 +85,15 @@ class Forest:
     def subtree_sum(self, values: _Values) -> _Values:
         """Sum over each position and all below it."""
         total: Any = np.zeros(len(values) + 1, values.dtype)
-        np.cumsum(values, out=total[1:])
+        values.cumsum(out=total[1:])
         return total.take(self.end) - total[:-1]  # type: ignore[no-any-return]
 
     def path_sum(self, values: _Values) -> _Values:
         """Sum over each position and all above it."""
-        steps: Any = np.append(values, 0)
+        steps: Any = np.empty(len(values) + 1, values.dtype)
+        steps[:-1], steps[-1] = values, 0
         np.subtract.at(steps, self.end, values)
-        return np.cumsum(steps[:-1])  # type: ignore[return-value]
+        return steps[:-1].cumsum()  # type: ignore[no-any-return]
 
     def tree_sum(self, values: _Values) -> _Values:
         return np.add.reduceat(values, self.root)  # type: ignore[return-value]

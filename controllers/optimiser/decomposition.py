@@ -64,7 +64,7 @@ def search(problem: Problem, catalogue: Catalogue, deadline: Deadline, with_boun
         # The first round only has to give the second its prices, which is not worth a large table. But those
         # of a schedule that sheds or curtails, perhaps without need, would mislead.
         pool = np.vstack([pool, exchanged(pricer, sequence, shakes=0)])
-        tried.append(first := _best_of_pool(pool, pricer, tried, nodes=0))
+        tried.append(first := _best_of_pool(pool, pricer, tried, 0, with_bound))
         if not first.strained:
             pricer, turns = first.pricer(), turns[1:]
     for turn in turns:
@@ -80,7 +80,7 @@ def search(problem: Problem, catalogue: Catalogue, deadline: Deadline, with_boun
             pool = np.vstack([pool, exchanged(pricer, sequence, _SHAKES if with_bound else 0)])
         # While the prices are guesses, exact costs at them are not worth having.
         nodes = _SOLVED_NODES[with_bound] * (turn > 0) // _ROUNDS if repricing else _SOLVED_NODES[with_bound]
-        latest = _best_of_pool(pool, pricer, tried, nodes)
+        latest = _best_of_pool(pool, pricer, tried, nodes, with_bound)
         settled = any(abs(latest.rank - each.rank) <= _WORTHWHILE * abs(latest.rank) for each in tried)
         tried.append(latest)
         if turn and settled:
@@ -90,9 +90,9 @@ def search(problem: Problem, catalogue: Catalogue, deadline: Deadline, with_boun
     return Found(best, bound)
 
 
-def _best_of_pool(states: Bools, pricer: Pricer, tried: list[Schedule], nodes: int) -> Schedule:
+def _best_of_pool(states: Bools, pricer: Pricer, tried: list[Schedule], nodes: int, afresh: bool) -> Schedule:
     few = pool_of(pricer.problem, states)
-    return _best_schedule(Refinement(few, few.price(pricer, few.allowed), pricer), tried, nodes)
+    return _best_schedule(Refinement(few, few.price(pricer, few.allowed), pricer), tried, nodes, afresh)
 
 
 def _in_one_round(table: Table, pricer: Pricer, tried: list[Schedule], with_bound: bool) -> Found:
@@ -101,7 +101,7 @@ def _in_one_round(table: Table, pricer: Pricer, tried: list[Schedule], with_boun
     areas = np.unique(table.candidates.area_of[chosen])
     few = Table(table.problem, table.candidates.take(chosen))
     theirs = Priced(*(values[areas] for values in vars(priced).values()))
-    schedule = _best_schedule(Refinement(few, theirs, pricer), tried, _SOLVED_NODES[with_bound])
+    schedule = _best_schedule(Refinement(few, theirs, pricer), tried, _SOLVED_NODES[with_bound], with_bound)
     priced.bound[areas] = theirs.bound
     bound = _lagrangian_bound(table, pricer, priced.bound) if with_bound else -np.inf
     return Found(min([schedule, *tried], key=lambda each: each.rank), bound)
@@ -118,8 +118,8 @@ def _lagrangian_bound(table: Table, pricer: Pricer, cell_bounds: Floats) -> floa
     return value + pricer.prices.constant + table.problem.dead_cost
 
 
-def _best_schedule(refinement: Refinement, tried: list[Schedule], nodes: int) -> Schedule:
-    """The best sequence of a pool, dispatched; or the one of `tried` that has it."""
+def _best_schedule(refinement: Refinement, tried: list[Schedule], nodes: int, afresh: bool) -> Schedule:
+    """The best of a pool, which may be one of `tried`. A certificate needs it dispatched `afresh`."""
     problem = refinement.table.problem
     if problem.interior:
         for schedule in () if problem.coupled or problem.regulation else tried:
@@ -128,4 +128,6 @@ def _best_schedule(refinement: Refinement, tried: list[Schedule], nodes: int) ->
     path = refinement.best_path()
     states = refinement.table.candidates.states[path]
     known = next((schedule for schedule in tried if np.array_equal(schedule.states, states)), None)
-    return known or complete(problem, states, refinement.known(path))
+    return known or (
+        realise(problem, states) if afresh else complete(problem, states, refinement.known(path))
+    )

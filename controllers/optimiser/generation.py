@@ -46,6 +46,14 @@ class Generation:
         return (self.available_mw - self.capability.p_min_mw).clip(0)
 
     @property
+    def q_can_differ(self) -> bool:
+        """Whether any generator can give, or is held to, another Q than that of its q_per_p."""
+        units = self.capability
+        ends = np.array([0 * self.available_mw, units.q_per_p * self.available_mw])
+        held = (ends < units.q_min_mvar) | (ends > units.q_max_mvar)
+        return bool((units.least_slope < units.most_slope).any() or held.any())
+
+    @property
     def resting_q(self) -> Floats:
         """Where q_per_p alone would leave the range of Q, the generator stops at its end."""
         return self.capability.unordered_q(self.available_mw) - self.capability.q_per_p * self.available_mw

@@ -88,8 +88,12 @@ class Levers:
         """The levers that a constraint ties to other periods."""
         return np.isin(self.kind, [Kind.CHARGE, Kind.DISCHARGE, Kind.SHIFT_UP, Kind.SHIFT_DOWN])
 
+    @cached_property
+    def _of_kind(self) -> list[Ints]:
+        return [np.flatnonzero(self.kind == kind.value) for kind in Kind]
+
     def of(self, kind: Kind) -> Ints:
-        return np.flatnonzero(self.kind == kind)
+        return self._of_kind[kind]
 
     def by_element(self, values: Floats, kind: Kind, count: int) -> Floats:
         """Spread the values of one kind of lever over the `count` devices of that kind."""
@@ -102,7 +106,9 @@ class _Blocks:
     """Collects the levers, kind by kind."""
 
     def __init__(self, live: Bools) -> None:
-        self._live, self._blocks, self._pairs = live, list[list[np.ndarray]](), list[Pairs]()
+        nothing, empty = np.zeros(0, dtype=np.intp), np.zeros((len(live), 0))
+        self._live, self._blocks = live, list[list[np.ndarray]]()
+        self._pairs = [Pairs(nothing, nothing, empty[0], empty, empty)]
 
     def add(
         self,
@@ -164,7 +170,7 @@ def build_levers(
     net, blocks = circuit.network, _Blocks(live)
     _add_loads(blocks, circuit, costs, forecast, live, shifting)
     _add_generators(blocks, circuit, costs, generation, set_q)
-    if set_q:
+    if set_q and net.svcs:
         q_min, q_max = [svc.q_min_mvar for svc in net.svcs], [svc.q_max_mvar for svc in net.svcs]
         blocks.add(Kind.SVC_Q, circuit.nodes_of(net.svcs), -1j, q_min, q_max)
     if storage_power_mw is not None:
@@ -207,6 +213,8 @@ def _add_generators(
         generation.curtailable_mw,
     )
     curtail = blocks.add(Kind.CURTAIL, nodes, 1 + 1j * units.q_per_p, 0, room, costs.curtailment_per_mwh)
+    if not generation.q_can_differ:
+        return
     holds = units.holds & (circuit.v_min < circuit.v_max)[nodes]  # beside a source there is nothing to hold
     free, rest = holds | (set_q & ~units.holds), generation.resting_q.round(12)
     low, high = (np.where(free, sign * generation.most(sign).round(12), rest) for sign in (-1.0, 1.0))

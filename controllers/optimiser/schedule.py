@@ -21,10 +21,13 @@ _RETAPPINGS = 2
 
 
 class Known(NamedTuple):
-    """The best levers (period x lever) of those cells of a sequence that have been solved already."""
+    """What a search has found out about the cells of a sequence."""
 
     levers: Floats
+    """Period x lever."""
     solved: Bools
+    improvable: Bools
+    """Whether other levers would cost less."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,11 @@ class Schedule:
     def bound(self) -> float:
         """What is proved about any dispatch of these states, at any positions of the taps."""
         problem = self.problem
-        bound = sequence_bound(self.outcome.cells, self.upper) if problem.regulation else self.running_bound
+        bound = (
+            self.running_bound
+            if self.running_bound > -np.inf
+            else sequence_bound(self.outcome.cells, self.upper)
+        )
         bound += self.costs["switching"] + problem.dead_cost
         return bound + (
             self.costs["balance"] if problem.balance and not problem.balance.buys_curtailment else 0
@@ -130,8 +137,8 @@ def realise(
 
 
 def complete(problem: Problem, states: Bools, known: Known) -> Schedule:
-    """As `realise`, without solving cells again that stand by themselves. It then proves no bound."""
-    if problem.coupled or problem.regulation or not known.solved.any():
+    """As `realise`, but cells that stand by themselves are not priced or solved again."""
+    if problem.coupled or problem.regulation:
         return realise(problem, states)
     return _dispatched(Cells.of_states(problem, states), states, problem.levers.upper, known)
 
@@ -151,24 +158,24 @@ def _dispatched(cells: Cells, states: Bools, upper: Floats, known: Known | None 
 
 def _dispatch_where_needed(cells: Cells, known: Known | None) -> tuple[Outcome, Dispatch | None, float]:
     pricer, regulation = resting_pricer(cells.problem), cells.problem.regulation
-    values, solved = pricer.reference.take(cells.levers.flat), np.zeros(len(cells), dtype=bool)
+    outcome = Outcome(cells, (known.levers if known else pricer.reference).take(cells.levers.flat))
     if known:
-        values, solved = (
-            np.where(known.solved[cells.levers.cell], known.levers.take(cells.levers.flat), values),
-            known.solved,
+        needed, bounds = (
+            known.improvable | ((outcome.excess > 0) & ~known.solved),
+            np.full(len(cells), -np.inf),
         )
-    outcome = Outcome(cells, values)
-    priced = pricer.of(outcome.cells, bound=not (regulation or known))
-    needed = (priced.improvable | (outcome.excess > 0)) & ~solved
+    else:
+        priced = pricer.of(outcome.cells, bound=regulation is None)
+        needed, bounds = priced.improvable | (outcome.excess > 0), priced.bound
     if not needed.any():
-        return outcome, None, float(priced.bound.sum())
+        return outcome, None, float(bounds.sum())
     if needed.all() or (regulation and regulation.following.any()):
         found = dispatch(cells, pricer.prices)
         return found.outcome, found, found.bound
     found = dispatch(cells.take(np.flatnonzero(needed)), pricer.prices)
     values = outcome.values.copy()
     values[needed[cells.levers.cell]] = found.outcome.values
-    return Outcome(cells, values), found, found.bound + float(priced.bound[~needed].sum())
+    return Outcome(cells, values), found, found.bound + float(bounds[~needed].sum())
 
 
 def _costs(problem: Problem, outcome: Outcome, levers: Floats, operations: int) -> dict[str, float]:

@@ -116,7 +116,7 @@ class Pricer:
     def _on_side(self, cells: Cells, side: Side, bound: bool) -> Priced:
         start = self.reference.take(cells.levers.flat)
         if not self.passes:
-            return glance(Tangent.at(cells, self._offer(cells), cells.rates.on(side), start, iterations=1))
+            return glance(Tangent.lossless(cells, self._offer(cells), cells.rates.on(side), start))
         latest = one_pass(Tangent.at(cells, self._offer(cells), cells.rates.on(side), start), bound)
         priced, at = latest.priced, np.arange(len(cells))
         for _ in range(0 if bound else self.passes - 1):
@@ -235,7 +235,7 @@ def glance(tangent: Tangent) -> Priced:
     value = problem.hours * dual_value(tangent, Multipliers.of_cost(tangent))
     tapped = problem.regulation and problem.regulation.banks
     return Priced(
-        value, problem.hours * lossless_bound(tangent) if tapped else value.copy(), unknown, unknown.copy()
+        value, problem.hours * lossless_bound(tangent) if tapped else value.copy(), unknown, ~unknown
     )
 
 

@@ -74,10 +74,11 @@ class Refinement:
     def known(self, path: Ints) -> Known:
         """The levers along a path: as solved, and elsewhere as in the reference."""
         levers, areas = self.pricer.reference.copy(), self.table.candidates.area_of[path]
-        solved = self.solved[areas, np.arange(len(path))[:, None]]
+        at = areas, np.arange(len(path))[:, None]
+        solved = self.solved[at]
         for period, head in np.argwhere(solved).tolist():
             levers.put(*self._levers[areas[period, head], period])
-        return Known(levers, solved.ravel())
+        return Known(levers, solved.ravel(), (self.priced.improvable[at] & ~solved).ravel())
 
     def _solve(self, chosen: Bools) -> None:
         for area, period in self.table.in_batches(*np.nonzero(chosen)):

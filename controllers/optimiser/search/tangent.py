@@ -1,6 +1,6 @@
 """Cells swept at a reference dispatch, with the slope of their cost along each lever."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -49,16 +49,21 @@ class Tangent:
     """Of the sweep, and of the adjoint."""
 
     @classmethod
-    def at(
-        cls, cells: Cells, offer: Offer, rates: Rates, start: Floats, iterations: int = _ITERATIONS
-    ) -> "Tangent":
-        def tangent(levers: Floats) -> Tangent:
-            found = swept(cells, levers, iterations=iterations)
-            return cls(found.cells, offer, rates, found.values, found.demand, found.flow, iterations)
-
-        first = tangent(start)
+    def at(cls, cells: Cells, offer: Offer, rates: Rates, start: Floats) -> "Tangent":
+        first = cls._swept(cells, offer, rates, start, _ITERATIONS)
         usable = first.flow.v.min() >= USABLE_V[0] and first.flow.v.max() <= USABLE_V[1]
-        return first if usable else tangent(_retreat(first))
+        return first if usable else cls._swept(cells, offer, rates, _retreat(first), _ITERATIONS)
+
+    @classmethod
+    def lossless(cls, cells: Cells, offer: Offer, rates: Rates, start: Floats) -> "Tangent":
+        """After one iteration. Its slopes still give close multipliers, but its cost is not to be trusted."""
+        first = cls._swept(cells, offer, rates, start, 1)
+        return replace(first, flow=replace(first.flow, v_parent=np.maximum(first.flow.v_parent, USABLE_V[0])))
+
+    @classmethod
+    def _swept(cls, cells: Cells, offer: Offer, rates: Rates, levers: Floats, iterations: int) -> "Tangent":
+        found = swept(cells, levers, iterations=iterations)
+        return cls(found.cells, offer, rates, found.values, found.demand, found.flow, iterations)
 
     @cached_property
     def taken(self) -> Complexes:
