@@ -1,5 +1,6 @@
 """The console's trends: what the meters showed so far, and what the forecasts and the plan expect."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -85,15 +86,11 @@ def _each(desk: Desk, elements: Sequence[Any], reading: str) -> list[Line]:
 
 
 def _exchange(desk: Desk) -> Chart:
-    sources, limits = desk.loop.setup.network.sources, desk.loop.setup.envelope
-    drawn = [
-        Limit(value, f"{source.name}: {value:.4g} MW")
-        for source, *ends in zip(
-            sources[:MOST_LINES], limits.exchange_min[:, 0], limits.exchange_max[:, 0], strict=False
-        )
-        for value in ends
-        if np.isfinite(value)
-    ]
+    sources, holders = desk.loop.setup.network.sources, defaultdict(list)
+    for source in sources[:MOST_LINES]:
+        for value in filter(np.isfinite, (source.p_min_mw, source.p_max_mw)):
+            holders[value].append(source.name)
+    drawn = [Limit(value, f"{', '.join(names)}: {value:.4g} MW") for value, names in holders.items()]
     return Chart("Exchange", _each(desk, sources, "source_p_mw"), "MW imported", limits=drawn)
 
 
@@ -167,6 +164,7 @@ def trend_names(desk: Desk) -> list[str]:
     network, day = desk.loop.setup.network, desk.loop.observation.day_ahead
     applies = {
         "Exchange": any(source.limited for source in network.sources),
+        "Storage": network.storages,
         "Taps": network.tap_changers,
         "Price": any(price is not None and price.any() for price in (day.energy_per_mwh, day.export_per_mwh)),
     }

@@ -110,7 +110,7 @@ def voltage_and_loading(run: Run, read: Readings) -> list[Block]:
             blocks.append(Chart(title, leading_lines(table, most), "% of rated current", limits=drawn))
         else:
             caption = f"The limits are {limit[rated].min():.4g} to {limit[rated].max():.4g} % of the rating."
-            lines, drawn = leading_lines(100 * table / limit, most), [Limit(100, "limit")]
+            lines, drawn = leading_lines(table.mul(100 / limit), most), [Limit(100, "limit")]
             blocks.append(Chart(title, lines, "% of its own limit", limits=drawn, caption=caption))
     bands = [f"{low:g} to {high:g}" for low, high in zip(limits.vm_min_pu, limits.vm_max_pu, strict=True)]
     buses = _ranking(run, read.voltage, banded(network), bands, 4)
@@ -198,7 +198,7 @@ def exchange(run: Run, limits: Envelope) -> list[Block]:
                 charts.append(
                     Chart(f"{what} power at {name}", [line], f"{unit}, import is positive", limits=drawn)
                 )
-    headings = [
+    headings: list[str | Column] = [
         "Source",
         Column("Worst", numeric=True),
         Column("Limits", numeric=True),

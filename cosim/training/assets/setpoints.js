@@ -55,7 +55,7 @@ export class SetPoints {
     const { scope, unit, amount: { valueAsNumber: amount } } = this.#fields;
     const value = ({ span: [low, high] }) => (unit.value === OF_RANGE ? (Math.abs(amount) / 100) * (amount < 0 ? low : high) : amount / factor);
     const values = Object.fromEntries(this.#chosen.map((element) => [element.name, value(element)]));
-    const whom = scope.value.startsWith("one") ? this.#chosen[0].name : `each of ${scope.selectedOptions[0].text}`;
+    const whom = scope.value.startsWith("one") ? this.#chosen[0].name : scope.selectedOptions[0].text;
     const text = `${`${label} ${amount} ${unit.value}`.trim()}: ${whom}`;
     return { key: `${field} ${scope.value}`, text, command: { [field]: values } };
   }
