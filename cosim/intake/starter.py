@@ -39,7 +39,8 @@ def starter_text(proposal: Proposal, folder: Path) -> str:
         lines += _comment(f"{label}: {text}", "- ")
     lines += ["#", "# What was assumed, left out or found doubtful:"]
     for note in proposal.notes:
-        lines += _comment(f"{note.message.rstrip('.')}. {note.remedy}", "- ")
+        subject = f"{Path(note.place).name}: " if note.message.startswith(("It ", "This ")) else ""
+        lines += _comment(f"{subject}{note.message.rstrip('.')}. {note.remedy}", "- ")
 
     values = scenario.settings.model_dump(exclude_unset=True)
     values["network"]["model"] = _portable(values["network"]["model"], folder)

@@ -10,7 +10,7 @@ from scenarios.bundled import bundled_scenarios
 from scenarios.errors import Finding, InputError, suggest
 from scenarios.readers.limits import MAX_SCENARIO_BYTES
 from scenarios.readers.networks import NETWORK_SUFFIXES, anchor_model
-from scenarios.readers.networks.foreign import refuse_by_text
+from scenarios.readers.networks.foreign import refuse_by_suffix, refuse_by_text
 from scenarios.readers.paths import anchor, exists, is_folder
 from scenarios.readers.scenario_file.document import Document, fold_key
 from scenarios.readers.scenario_file.syntax import Key, key_lines, parse_toml, split_key
@@ -31,6 +31,7 @@ def find_scenario(name_or_path: str | Path) -> Path:
     if exists(path / FILE_NAME):
         return path / FILE_NAME
     if is_folder(path) or path.suffix.lower() in NETWORK_SUFFIXES:
+        refuse_by_suffix([path], text)
         remedy = "If it is a network, make one with: cosim init NETWORK --out DIR"
         raise InputError(Finding(text, "This is not a scenario file", remedy))
     if not exists(path) and not path.suffix:

@@ -13,6 +13,8 @@ from scenarios.readers.networks.pandapower.taps import Tap, add_changer, charact
 from scenarios.readers.networks.pandapower.wiring import max_loading
 
 _WINDINGS = ("hv", "mv", "lv")
+_STAR_BAND = (0.8, 1.2)
+"""Nothing is connected to a star point, so its voltage should not bind."""
 _LEAST_SHARE = 0.01
 """The least part of a path's reactance that each of its two legs keeps."""
 
@@ -52,7 +54,12 @@ def read_three_winding(net: Net, regulators: Regulators) -> None:
     found = list(net.in_service("trafo3w", "hv_bus", "mv_bus", "lv_bus"))
     stars = fresh_names([f"{row.label} star" for row, _ in found], (bus.name for bus in net.buses.values()))
     for (row, buses), star in zip(found, stars, strict=True):
-        net.draft.add("buses", replace(buses[0], name=star), star, row.where)
+        net.draft.add(
+            "buses",
+            replace(buses[0], name=star, vm_min_pu=_STAR_BAND[0], vm_max_pu=_STAR_BAND[1]),
+            star,
+            row.where,
+        )
         net.draft.note("These three-winding transformers are each a star of three legs", row.label)
         tabled = characteristic(net, row)
         row.seen.update(f"{part}_{winding}_percent" for part in ("vk", "vkr") for winding in _WINDINGS)

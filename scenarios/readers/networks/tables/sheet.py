@@ -6,6 +6,7 @@ from typing import Any
 
 from scenarios.errors import Finding
 from scenarios.network.naming import listed
+from scenarios.readers.cells import fold
 from scenarios.readers.networks.tables.headings import Layout
 from scenarios.readers.networks.tables.table import Table
 
@@ -97,7 +98,7 @@ class Sheet:
         return self.numbers(quantity)
 
     def choices(self, quantity: str, meanings: Mapping[str, Any], remedy: str) -> list[Any]:
-        cells = [cell.lower() for cell in self.texts(quantity)]
+        cells = list(map(fold, self.texts(quantity)))
         self.findings += [
             Finding(self.at(row, quantity), f"'{cell[:60]}' is not understood", remedy)
             for row, cell in enumerate(cells)

@@ -11,7 +11,7 @@ from scenarios.arrays import Floats
 from scenarios.errors import Finding, InputError
 from scenarios.readers.cells import SAMPLE_ROWS, Cells, Row, fold, read_cells
 from scenarios.readers.formulas import restore
-from scenarios.readers.networks.tables.headings import is_unit
+from scenarios.readers.networks.tables.headings import is_unit, words
 from scenarios.readers.numbers import AmbiguousNumberError, is_number, parse_numbers
 
 _TOTALS = {"total", "totals", "sum", "summe", "gesamt", "合计", "总计"}
@@ -67,7 +67,8 @@ def read_table(path: Path, sheet: str | None, is_heading: Callable[[str], bool])
     if header + 1 < len(cells.rows) and _are_units(units := cells.rows[header + 1], len(headings)):
         above.append(units)
         for at, unit in enumerate(units):
-            headings[at] += f" {unit}" if is_unit(unit) else ""
+            if is_unit(unit) and words(headings[at])[1:][-len(words(unit)) :] != words(unit):
+                headings[at] += f" {unit}"
     rows, notes, findings = [], [], []
     for index, row in enumerate(cells.rows[header + 1 :], header + 1):
         if row in above:

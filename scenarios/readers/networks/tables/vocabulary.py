@@ -75,7 +75,7 @@ _REACTIVE = (
 _DEMAND = (
     Quantity("p_kw", _ACTIVE, units.MW, weighty=True),
     Quantity("q_kvar", _REACTIVE, units.MVAR, weighty=True),
-    Quantity("s_kva", "s load demand apparentpower scheinleistung", units.MVA),
+    Quantity("s_kva", "s load demand apparentpower scheinleistung *", units.MVA),
     Quantity("power_factor", "powerfactor pf cosphi cosφ leistungsfaktor 功率因数", units.NONE),
     Quantity("customers", "customers numcustomers customercount kunden 用户数", units.NONE),
     Quantity("load_class", "loadclass class customerclass customertype profile lastprofil 负荷类型"),

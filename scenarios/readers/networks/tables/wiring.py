@@ -17,7 +17,7 @@ _CLOSED = dict.fromkeys(
     ("closed", "close", "c", "nc", "n.c.", "on", "in service", "geschlossen", "ein", "闭合"), True
 )
 _CLOSED |= dict.fromkeys(("open", "o", "n.o.", "off", "out of service", "offen", "aus", "断开"), False)
-_LEVELS = {"": None, "-": None, "ⅰ": 1, "ⅱ": 2} | {
+_LEVELS = {"": None, "-": None} | {
     name + zero: None if level == "fixed" else level
     for name, level in LEVEL_NAMES.items()
     for zero in ("", ".0", ",0")
