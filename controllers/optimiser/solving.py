@@ -6,7 +6,7 @@ from controllers.optimiser.monolithic import solve_whole
 from controllers.optimiser.problem import Problem
 from controllers.optimiser.proof.branching import Proof
 from controllers.optimiser.proof.by_hull import meshed_bound, prove_by_hull
-from controllers.optimiser.proof.effort import Effort, relative_gap, status_of
+from controllers.optimiser.proof.effort import Effort, lowered, relative_gap, status_of
 from controllers.optimiser.proof.lagrangian import prove_by_prices
 from controllers.optimiser.schedule import Schedule
 from controllers.optimiser.search.catalogue import Catalogue
@@ -44,22 +44,34 @@ def _bounded(
     problem: Problem, found: Found, gap: float | None, catalogue: Catalogue, deadline: Deadline
 ) -> Found:
     """Without a `gap` to prove, a poor bound gets a little work, and a good one none."""
-    asked, fixed = gap is not None, problem.switching.fixed
-    effort = Effort(deadline, None if asked else _BRIEF_WORK)
-    proof = Proof(found.schedule, _FAIR_GAP if gap is None else gap, effort)
-    proof.raise_bound(found.bound)
-    if proof.finished:
+    asked, gap = gap is not None, _FAIR_GAP if gap is None else gap
+    if found.bound >= lowered(found.schedule.objective, gap) or deadline.left <= 0:
         return found
-    every = catalogue.every_state(fixed) or (catalogue.every_state(fixed, thorough=True) if asked else None)
-    if every and problem.regulation and problem.regulation.banks and Table(problem, every).size > _BRIEF_WORK:
-        every = None  # With taps, a cell has no close bound short of a cone solve.
-    if every is None and not asked:
-        proof.raise_bound(meshed_bound(problem, deadline.left))
-    elif every is None or (problem.balance and problem.balance.buys_curtailment):
+    table, effort = _table(problem, catalogue, asked), Effort(deadline, None if asked else _BRIEF_WORK)
+    proof = Proof(found.schedule, gap, effort, capping=asked and table is not None)
+    proof.raise_bound(found.bound)
+    if table:
+        prove_by_prices(proof, table)
+    elif asked:
         prove_by_hull(proof)
-    else:
-        prove_by_prices(proof, Table(problem, every))
+    elif not proof.finished:
+        proof.raise_bound(meshed_bound(problem, deadline.left))
     return Found(proof.best, proof.bound)
+
+
+def _table(problem: Problem, catalogue: Catalogue, thorough: bool) -> Table | None:
+    """Of every state, if they can be listed and a proof over the list would work."""
+    fixed = problem.switching.fixed
+    if problem.balance and problem.balance.buys_curtailment:
+        return None
+    every = catalogue.every_state(fixed) or (
+        catalogue.every_state(fixed, thorough=True) if thorough else None
+    )
+    if every is None:
+        return None
+    # With taps, a cell has no close bound short of a cone solve, and only the hull branches on them.
+    table, tapped = Table(problem, every), problem.regulation and problem.regulation.banks
+    return None if tapped and (thorough or table.size > _BRIEF_WORK) else table
 
 
 def _certificate(problem: Problem, found: Found, solver: Solver, deadline: Deadline) -> Certificate:

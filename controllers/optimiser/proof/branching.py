@@ -7,6 +7,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from controllers.optimiser.levers import Kind
+from controllers.optimiser.proof.cell_bounder import CellBounder
 from controllers.optimiser.proof.effort import Effort, lowered, report
 from controllers.optimiser.schedule import Schedule, realise
 from scenarios.arrays import Bools, Floats
@@ -48,10 +49,14 @@ class _Attempt(NamedTuple):
 
 
 class Proof:
-    """The best schedule and the best bound so far, with the `gap` between them that is to be proved."""
+    """The best schedule and the best bound so far, with the `gap` between them that is to be proved.
 
-    def __init__(self, best: Schedule, gap: float, effort: Effort) -> None:
+    `capping` is for proofs that bound whole cells, which can then have their losses capped.
+    """
+
+    def __init__(self, best: Schedule, gap: float, effort: Effort, capping: bool = False) -> None:
         self.problem, self.best, self.gap, self.effort = best.problem, best, max(gap, _PRECISION), effort
+        self.bounder = CellBounder(self.problem.periods, capping)
         self.bound = -np.inf
         """As it was proved: it may pass the objective by the solvers' tolerances."""
         self._provable = np.inf
@@ -76,6 +81,11 @@ class Proof:
         self.bound = max(self.bound, bound)
         report(self.objective, self.bound)
 
+    def bound_of(self, schedule: Schedule) -> float:
+        """On any dispatch of its states."""
+        inexact = schedule.dispatch and schedule.dispatch.relinearised
+        return self.bounder.of_sequence(schedule, self.best) if inexact else schedule.bound
+
     def attempt(self, states: Bools, upper: Floats) -> Schedule:
         """Dispatch a sequence, which becomes the best if it is."""
         key = _Attempt(states.tobytes(), (upper > 0).tobytes())
@@ -90,9 +100,9 @@ class Proof:
     def _note(self, schedule: Schedule) -> None:
         if schedule.rank < self.best.rank:
             self.best = schedule
-        # Where the cone relaxation of a sequence is inexact, no branching lifts the bound above its value.
+        # Where the cone relaxation of a sequence is inexact, no branching lifts the bound above its own.
         if (found := schedule.dispatch) and found.relinearised and not found.both_ways.any():
-            self._provable = min(self._provable, schedule.bound)
+            self._provable = min(self._provable, self.bound_of(schedule))
 
 
 def one_way_each(upper: Floats, schedule: Schedule) -> list[Floats]:

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controllers.optimiser.dispatch import cell_bounds
 from controllers.optimiser.proof.branching import Frontier, Proof, one_way_each
 from controllers.optimiser.proof.mixture import Mixture, best_mixture
 from controllers.optimiser.schedule import Schedule
@@ -65,7 +64,7 @@ def _expand(proof: Proof, frontier: Frontier[_Node], node: _Node) -> list[_Node]
     """Tighten and reprice for as long as that pays, and then branch."""
     problem, upper, mixture = proof.problem, node.pricer.upper, None
     while True:
-        before = node.bound
+        before, capped = node.bound, proof.bounder.capped.sum()
         node, through, path = _tighten(proof, frontier, node)
         if node.bound >= proof.cutoff or proof.effort.exhausted:
             return [node]
@@ -73,10 +72,10 @@ def _expand(proof: Proof, frontier: Frontier[_Node], node: _Node) -> list[_Node]
         if not problem.switching.keeps_budget(problem.circuit, states[path]):
             return _split_on_path(node, chosen)
         schedule = proof.attempt(states[path], upper)
-        if node.bound >= proof.cutoff:
+        if node.bound >= proof.cutoff or proof.bounder.capped.sum() > capped:
             return [node]
         if (node.alive.sum(axis=0) == 1).all():
-            node = replace(node, bound=max(node.bound, schedule.bound))
+            node = replace(node, bound=max(node.bound, proof.bound_of(schedule)))
             if not (children := _split_on_battery(node, upper, schedule)):
                 frontier.rule_out(node.bound)
             return children
@@ -159,10 +158,8 @@ def _tighten(proof: Proof, frontier: Frontier[_Node], node: _Node) -> _Tightened
             return _Tightened(node, through, path).shrunk()
 
         area, period = _most_urgent(node, through, pending, exact)
-        for at in table.in_batches(area, period):
-            if proof.effort.deadline.left > 0:
-                solved = cell_bounds(table.cells(*at), pricer.prices, pricer.upper)
-                cells[at], exact[at] = np.maximum(cells[at], solved), True
+        solved = proof.bounder.of_cells(table.cells(area, period), pricer, proof.best)
+        cells[area, period], exact[area, period] = np.maximum(cells[area, period], solved), True
         proof.effort.spend(int(table.candidates.areas.sizes[area].sum()))
 
 

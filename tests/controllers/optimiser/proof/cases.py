@@ -75,5 +75,5 @@ def radial_states(circuit):
             yield np.isin(np.arange(circuit.link_count), closed)
 
 
-def proof_from(schedule, gap=1e-4, work=None):
-    return Proof(schedule, gap, Effort(Deadline(None), work))
+def proof_from(schedule, gap=1e-4, work=None, capping=False):
+    return Proof(schedule, gap, Effort(Deadline(None), work), capping)

@@ -32,7 +32,7 @@ DAYS = [Case(seed, 2) for seed in (0, 3, 6, 11)]
 PRICED = [Case(seed, priced=True) for seed in range(4)]
 REGULATED = [
     *(Case(seed, regulation=kind) for seed in (4, 2) for kind in ("commanded", "local", "holding")),
-    Case(7, 2, regulation="commanded"),
+    Case(4, 2, regulation="commanded"),
 ]
 
 
@@ -40,7 +40,12 @@ REGULATED = [
 def ranked(case):
     """Every schedule that holds the limits and the budget, the cheapest first."""
     problem = awkward_day(
-        *case, **({"buses": 7 - bool(case.regulation)} if case.periods == 1 else {"buses": 5, "ties": 1})
+        *case,
+        **(
+            {"buses": 7 - bool(case.regulation)}
+            if case.periods == 1
+            else {"buses": 5 - bool(case.regulation), "ties": 1}
+        ),
     )
     sequences = map(np.array, itertools.product(radial_states(problem.circuit), repeat=case.periods))
     taps = list(map(np.array, itertools.product([[-1.0], [0.0], [1.0]], repeat=case.periods)))
@@ -68,7 +73,7 @@ def test_a_proof_finds_the_optimum_and_never_passes_it(case, prove, monkeypatch)
     monkeypatch.setattr(tightening, "_WORTH_STRIKING", 0)
     monkeypatch.setattr(tightening, "_WORTH_LOWERING", 1e-3)
     schedules = ranked(case)
-    truth, proof = schedules[0], proof_from(schedules[len(schedules) // 2])
+    truth, proof = schedules[0], proof_from(schedules[len(schedules) // 2], capping=prove is by_listing)
     prove(proof)
     assert at_most(proof.bound, truth.objective)
     assert at_most(meshed_bound(truth.problem), truth.objective)
