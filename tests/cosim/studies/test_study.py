@@ -5,7 +5,9 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 from importlib import metadata
+from pathlib import Path
 
 import pandas as pd
 import psutil
@@ -17,7 +19,7 @@ import cosim
 from cosim.studies import statistics
 from cosim.studies.cases import cases_of
 from cosim.studies.design import read_design
-from cosim.studies.tasks import carry_out
+from cosim.studies.tasks import carry_out, first_plan
 from tests.networks import small_file
 
 GRID = {"controllers": ["two-stage", "day-ahead", "oracle"], "error_scales": [0, 2], "seeds": 4}
@@ -26,7 +28,7 @@ FLAGS = ["--controllers", "two-stage,day-ahead,oracle", "--error-scales", "0,2",
 
 @pytest.fixture(scope="module")
 def scenario(tmp_path_factory):
-    return small_file(tmp_path_factory.mktemp("small"), {"network.load_scale": 2})
+    return small_file(tmp_path_factory.mktemp("small"), {"network.load_scale": 2}, hours=1)
 
 
 @pytest.fixture(scope="module")
@@ -47,7 +49,7 @@ def table(folder):
     return (folder / "runs.csv").read_bytes()
 
 
-def test_each_row_is_what_its_command_gives_and_foresight_equals_the_oracle(whole, cli):
+def test_each_row_is_what_its_command_gives_and_the_oracle_has_no_errors(whole, cli):
     rows = (
         pd.read_csv(whole / "runs.csv", float_precision="round_trip")
         .set_index(["controller", "error_scale", "seed"])
@@ -57,11 +59,9 @@ def test_each_row_is_what_its_command_gives_and_foresight_equals_the_oracle(whol
     for key in (("two-stage", 0, 1), ("two-stage", 2, 1), ("day-ahead", 2, 3), ("oracle", 2, 1)):
         kpis = cli(*shlex.split(rows.command[key])[1:], "--json").json["kpis"]
         assert rows.loc[key, list(kpis)].to_dict() == kpis
-    assert (
-        rows.total_cost["two-stage", 0, 1]
-        == rows.total_cost["oracle", 2, 1]
-        != rows.total_cost["two-stage", 2, 1]
-    )
+    assert rows.total_cost["oracle", 0, 1] == rows.total_cost["oracle", 2, 1]
+    assert rows.total_cost["two-stage", 0, 1] != rows.total_cost["two-stage", 2, 1]
+    assert (rows.priced_cost >= rows.total_cost).all()
 
 
 def test_a_separate_scheduler_gives_the_same_table(scenario, whole, scheduler, tmp_path):
@@ -130,6 +130,7 @@ def test_a_study_file_ranks_error_sources_over_days(scenario, scheduler, tmp_pat
         days = [2025-06-18, 2025-12-18]
         [set]
         time.hours = 1
+        mismatch.load_spread = 0.2
     """
     (tmp_path / "study.toml").write_text(text)
     rows = cosim.study(tmp_path / "study.toml", out=tmp_path / "out", scheduler=scheduler)
@@ -138,12 +139,14 @@ def test_a_study_file_ranks_error_sources_over_days(scenario, scheduler, tmp_pat
     )
     assert (costs["load, day-ahead"] == costs["none"]).all()  # It makes no plan.
     assert (costs["load, intraday"] != costs["none"]).any()
+    assert (costs["load, lasting"] != costs["none"]).any()
     page = open_page(tmp_path / "out/report.html")
     for heading in (
         "Paired differences",
         "Regret",
         "Violations",
         "Total cost added by each error alone",
+        "Priced cost above the oracle's",
         "Worst runs",
     ):
         assert page.get_by_role("heading", name=heading).count() > 0
@@ -161,6 +164,97 @@ def test_plans_are_shared_exactly_where_their_inputs_are(scenario):
 
     assert plans("forecast.intraday_scale", [1, 2]) == plans("time.horizon_minutes", [15, 45]) == 1
     assert plans("forecast.day_ahead_scale", [1, 2]) == plans("network.pv_scale", [1, 2]) == 2
+    assert plans("mismatch.impedance_scale", [1, 2]) == plans("mismatch.load_spread", [0, 0.1]) == 2
+
+
+def test_what_is_shared_would_have_come_out_the_same(scenario):
+    later = {
+        "telemetry.metering": "scada",
+        "telemetry.noise_percent": 1,
+        "time.horizon_minutes": 15,
+        "forecast.intraday_scale": 3,
+        "control.risk": 0.01,
+        "events": [{"kind": "load_step", "factor": 1.2}],
+    }
+
+    def cases(controller, keys, scale=1):
+        given = {"controllers": [controller], "error_scales": [scale], "seeds": 1, "set": keys}
+        return cases_of(read_design(scenario, given))[0]
+
+    plain, other = cases("two-stage", {}), cases("robust", later)
+    assert plain.plan_inputs == other.plan_inputs
+    assert (first_plan(plain).shed_mw == first_plan(other).shed_mw).all()
+    assert cases("oracle", {}).plan_inputs != cases("oracle", later).plan_inputs
+    assert cases("oracle", {}).plan_inputs != cases("two-stage", {}, 0).plan_inputs
+
+    wrong = {"mismatch.impedance_scale": 0.5, "mismatch.load_spread": 0.3, "telemetry.noise_percent": 5}
+    oracles, version = (cases("oracle", {}), cases("oracle", wrong, 2)), metadata.version("mpc-cosim")
+    assert oracles[0].inputs == oracles[1].inputs
+    assert carry_out(oracles[0], None, version) == carry_out(oracles[1], first_plan(oracles[1]), version)
+    for keys in (wrong, {"forecast.load.site_correlation": 1}):
+        assert cases("robust", {}, 0).inputs != cases("robust", keys, 0).inputs
+
+
+def test_each_source_of_error_runs_alone(scenario):
+    given = {"controllers": ["passive"], "error_scales": [0], "seeds": 1, "sources": True}
+    given |= {"set": {"mismatch.impedance_spread": 0.1}, "vary": {"telemetry.noise_percent": [2]}}
+    settings = {
+        case.labels["error_source"]: case.variant.settings for case in cases_of(read_design(scenario, given))
+    }
+    assert {
+        name: (s.mismatch.impedance_spread, s.telemetry.noise_percent) for name, s in settings.items()
+    } == {
+        "all": (0.1, 2),
+        "none": (0, 0),
+        "line impedances": (0.1, 0),
+        "meter noise": (0, 2),
+    }
+
+
+def test_a_study_of_the_first_release_keeps_its_figures_and_is_not_resumed(cli, tmp_path):
+    shutil.copytree(Path(__file__).parents[2] / "samples/v1", tmp_path / "old")
+    folder = tmp_path / "old/study"
+    stored = {path: path.read_bytes() for path in folder.iterdir()}
+    written = pd.read_csv(folder / "runs.csv", float_precision="round_trip", keep_default_na=False)
+    opened = cosim.open_study(folder).sort_values(
+        ["controller", "network.load_scale"], ascending=[False, True]
+    )
+    assert opened.to_dict("records") == written.to_dict("records")
+    assert "earlier release" in cli("study", "old/study.toml", "--seeds", 2, "--out", folder, code=2).err
+    assert {path: path.read_bytes() for path in folder.iterdir()} == stored
+    cli("report", folder)
+    assert "1,054" in (folder / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_bad_value_is_located_at_its_own_flag(cli):
+    assert "--vary, network.pv_scale" in cli("study", "--vary", "network.pv_scale=1,-1", code=2).err
+    assert "--set, network.pv_scale" in cli("study", "--set", "network.pv_scale=-1", code=2).err
+
+
+def test_ctrl_c_ends_a_study_with_one_line(scenario, tmp_path):
+    command = [
+        sys.executable,
+        "-m",
+        "cosim",
+        "study",
+        scenario,
+        "--seeds",
+        "99",
+        "--workers",
+        "1",
+        "--out",
+        tmp_path,
+    ]
+    listening = partial(signal.signal, signal.SIGINT, signal.default_int_handler)
+    with subprocess.Popen(
+        command, stderr=subprocess.PIPE, start_new_session=True, preexec_fn=listening
+    ) as process:
+        while not (tmp_path / "runs.csv").exists():
+            assert process.poll() is None
+            time.sleep(0.05)
+        os.killpg(process.pid, signal.SIGINT)
+        (line,) = process.communicate()[1].splitlines()
+    assert b"The study was stopped" in line
 
 
 @pytest.mark.parametrize(
