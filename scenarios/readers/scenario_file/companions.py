@@ -53,7 +53,8 @@ def _settle(table: dict[str, Any], path: Path) -> None:
             k: str(anchor(v, folder)) for k, v in keys.items() if k.endswith(".file") and isinstance(v, str)
         }
     # These keys become overrides, which are trusted to name code.
-    if ".py:" in repr([table.get(key) for key in ("controllers", "baseline", "set", "vary")]):
+    named = repr([table.get(key) for key in ("controllers", "baseline", "set", "vary")])
+    if ".py:" in named or ".fmu" in named.lower():
         remedy = "If you trust it, name it on the command line."
         raise InputError(
             Finding(str(path), "A file cannot name a controller file, since that would run code", remedy)
