@@ -9,8 +9,10 @@ from typing import Any
 import cosim
 from benchmarks.measuring import Figure, runpp_seconds
 from benchmarks.reconfiguration import scip_seconds
+from controllers.builtin.feedback import Picture
 from controllers.builtin.outlook import part_of
 from controllers.builtin.rolling import TwoStage
+from controllers.builtin.window import Window
 from controllers.optimiser.monolithic import solve_unaided
 from controllers.optimiser.problem import Problem
 from controllers.optimiser.solving import solve_and_certify
@@ -48,11 +50,11 @@ def plan(_: Path) -> Iterator[Figure]:
 
 
 def mpc(_: Path) -> Iterator[Figure]:
-    windows: list[Problem] = []
+    windows: list[Window] = []
 
     class Watched(TwoStage):
-        def _window(self, *arguments: Any) -> Problem:
-            windows.append(super()._window(*arguments))
+        def _window(self, picture: Picture) -> Window:
+            windows.append(super()._window(picture))
             return windows[-1]
 
     run = cosim.run(controller=Watched)
@@ -60,7 +62,7 @@ def mpc(_: Path) -> Iterator[Figure]:
     yield Figure("Median MPC step on urban148, ms", 1000 * statistics.median(ours))
     yield Figure("  in plain runpp calls", statistics.median(ours) / runpp_seconds(), 2)
     scip = Solver(name="scip", time_limit_seconds=15)
-    ratios = [solve_unaided(windows[step], scip)[1] / ours[step] for step in (13, 49, 77)]
+    ratios = [solve_unaided(windows[step].problem, scip)[1] / ours[step] for step in (13, 49, 77)]
     yield Figure(
         "  SCIP on the same window over ours (median of three)", statistics.median(ratios), at_least=100
     )
@@ -86,9 +88,9 @@ def day_proofs(_: Path) -> Iterator[Figure]:
         return intact_problem(*opening(cosim.load_scenario(base, keys)))
 
     yield Figure("SCIP on the 33-bus feeder, s", scip_seconds())
-    for name, case in ({"oberrhein": ("oberrhein", {})} | _STRESSED).items():
+    for name in ("oberrhein", *_STRESSED):
         gap = 0.02 if name in _STRESSED else 0.005
-        found = solve_and_certify(problem(*case), Solver(gap=gap))[1]
+        found = solve_and_certify(problem(*_STRESSED.get(name, (name, {}))), Solver(gap=gap))[1]
         yield Figure(f"{name}: proved gap, %", 100 * found.gap, 100 * gap)
         yield Figure("  time over SCIP's on 33 buses", found.solve_seconds / scip_seconds(), 15)
     noon = problem(*_STRESSED["ieee33-rdg, from 10:00"])

@@ -1,5 +1,7 @@
 """Lower bounds on a snapshot's loss. A proof may also find a better state than the one it starts from."""
 
+import math
+
 from controllers.optimiser.decomposition import Deadline
 from controllers.optimiser.monolithic import solve_whole
 from controllers.optimiser.proof.branching import Proof
@@ -17,8 +19,9 @@ _GLANCE = 3_000
 
 
 def by_hull(snapshot: Snapshot, start: Best, gap: float | None, deadline: Deadline) -> Best:
-    """Without a `gap` to prove, the bound gets a little work."""
-    return _proved(snapshot, start, gap, Effort(deadline, _BRIEF_WORK if gap is None else None))
+    """With neither a `gap` to prove nor time to use, the bound gets a little work."""
+    brief = gap is None and math.isinf(deadline.seconds)
+    return _proved(snapshot, start, gap, Effort(deadline, _BRIEF_WORK if brief else None))
 
 
 def at_a_glance(snapshot: Snapshot, state: Bools) -> Best:

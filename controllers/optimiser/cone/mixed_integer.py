@@ -82,9 +82,9 @@ def _finite(value: float) -> float:
     return value if abs(value) < 1e20 else float(np.sign(value) * np.inf)
 
 
-def _interruptibly(solve: Callable[[], None], stop: Callable[[], None], news: list[Progress]) -> None:
+def _interruptibly(solve: Callable[[], object], stop: Callable[[], None], news: list[Progress]) -> None:
     """Solve in a thread, so that this one still takes signals, and pass on the last of `news` meanwhile."""
-    outcome = Future[None]()
+    outcome = Future[object]()
 
     def work() -> None:
         try:
@@ -96,7 +96,8 @@ def _interruptibly(solve: Callable[[], None], stop: Callable[[], None], news: li
     try:
         while True:
             with contextlib.suppress(TimeoutError):
-                return outcome.result(_POLL_SECONDS)
+                outcome.result(_POLL_SECONDS)
+                return
             report(*map(_finite, news[-1]))
     finally:
         # The model must outlive its solve, and a solve that is only starting forgets a request to stop.

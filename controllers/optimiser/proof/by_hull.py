@@ -24,7 +24,7 @@ from controllers.optimiser.switching import FREE
 from scenarios.arrays import Bools, Floats
 
 _LARGEST = 250_000
-"""The most nodes in one hull, which then takes about 2 GB."""
+"""The most nodes in one hull, for the sake of memory."""
 _QUICKLY_SOLVED = 20_000
 
 

@@ -102,7 +102,7 @@ def _moved(cells: Cells, prices: Prices, upper: Floats, spent: Floats) -> tuple[
         return forest.subtree_sum(np.bincount(levers.position, values, len(forest.node)).astype(float))
 
     pools = [(kind == pooled) & (price > 0) for pooled in (Kind.SHED, Kind.CURTAIL)]
-    ends = []
+    ends: list[np.ndarray] = []
     for way in (-1, -1j, 1, 1j):
         along = (levers.direction * np.conj(way)).real
         room = along.clip(0) * (upper - lower)
@@ -148,4 +148,4 @@ def capped_bounds(cells: Cells, prices: Prices, upper: Floats, most: Floats) -> 
     if result.x is None:
         return np.full(len(cells), -np.inf)
     costs = np.bincount(program.cell + 1, program.cost * result.x)[1:]
-    return most + (costs - (result.objective - result.bound)).clip(max=0)
+    return np.asarray(most + (costs - (result.objective - result.bound)).clip(max=0))

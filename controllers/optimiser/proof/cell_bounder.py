@@ -28,7 +28,7 @@ class CellBounder:
         bounds, capped = np.full(len(cells), -np.inf), self.capped[cells.period]
         if capped.any():
             own, paid = best.outcome.cells, best.outcome.cost_at(prices.lever)
-            most = np.bincount(own.period, paid.clip(0) + _MARGIN * abs(paid))[cells.period]
+            most = np.bincount(own.period, paid.clip(0) + _MARGIN * abs(paid)).astype(float)[cells.period]
             most += _SPARE_OPERATIONS * own.problem.costs.switch_operation
             if box := box_of(cells, prices, upper, most):
                 bounds[box.empty] = most[box.empty]

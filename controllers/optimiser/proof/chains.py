@@ -131,7 +131,7 @@ class Chains:
     def stranded(self, chosen: Bools) -> Bools:
         """Those of the chosen options that feed a junction which no source reaches."""
         feeding = chosen & (self.feeds != NONE)
-        return feeding & ~np.isin(self.feeds, list(self._always_above(feeding)))
+        return np.asarray(feeding & ~np.isin(self.feeds, list(self._always_above(feeding))))
 
     def narrowed(self, allowed: Bools) -> Bools | None:
         """Without the options that the others rule out. None if they leave no radial state."""

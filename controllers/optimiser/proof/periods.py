@@ -44,7 +44,8 @@ class DayPrices:
         program.between(closed, 0, 1)
         program.minimise(-self.closed.take(free) * closed)
         switch_operations(problem, program, closed.summed(free, fixed.size), fixed)
-        return solve_continuous(program).bound + self.levers.constant + problem.dead_cost
+        switching = solve_continuous(program).bound if len(free) else program.constant
+        return switching + self.levers.constant + problem.dead_cost
 
 
 class Period:

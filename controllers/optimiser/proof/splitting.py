@@ -137,7 +137,7 @@ class Experience:
     """What each split has gained, for each unit that it was thought to hide."""
 
     def __init__(self) -> None:
-        self._sums: dict[Hashable, Floats] = defaultdict(lambda: np.zeros(2))
+        self._sums: dict[object, Floats] = defaultdict(lambda: np.zeros(2))
         """Gains and estimates, by a split's name and by its kind."""
 
     def best(self, splits: Sequence[Split]) -> Split:

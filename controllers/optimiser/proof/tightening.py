@@ -96,12 +96,12 @@ def longest_paths(region: Region, length: Floats) -> Floats:
 
 
 class _Steps(NamedTuple):
-    """Between `count` junctions, of which the first is the source."""
+    """Between `size` junctions, of which the first is the source."""
 
     start: Ints
     stop: Ints
     length: Floats
-    count: int
+    size: int
 
 
 def _longest_walks(steps: _Steps) -> Floats:
@@ -118,10 +118,10 @@ def _longest_walks(steps: _Steps) -> Floats:
 
 def _longest_with_rings(steps: _Steps) -> Floats:
     """A path assigns each junction a successor, itself if it is left out. So do rings beside the path."""
-    lengths, longest = np.full((steps.count, steps.count), _BARRED), np.full(steps.count, np.inf)
+    lengths, longest = np.full((steps.size, steps.size), _BARRED), np.full(steps.size, np.inf)
     np.fill_diagonal(lengths, 0)
     np.maximum.at(lengths, (steps.start, steps.stop), steps.length)
-    for last in range(1, steps.count if steps.count <= _MOST_ASSIGNED else 0):
+    for last in range(1, steps.size if steps.size <= _MOST_ASSIGNED else 0):
         choices = np.delete(lengths[:, 1:], last, axis=0)
         longest[last] = choices[linear_sum_assignment(choices, maximize=True)].sum()
     return longest

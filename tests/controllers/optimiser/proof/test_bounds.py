@@ -1,12 +1,14 @@
 """No bound lies above the truth. Each proof starts from a poor schedule: a good one would hide a fault."""
 
 import itertools
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 import pytest
 
+from controllers.contract import Setup
 from controllers.optimiser.proof import tightening
 from controllers.optimiser.proof.branching import Frontier
 from controllers.optimiser.proof.by_hull import meshed_bound, prove_by_hull
@@ -17,7 +19,13 @@ from controllers.optimiser.proof.scope import Scope
 from controllers.optimiser.schedule import realise
 from controllers.optimiser.search.catalogue import Catalogue
 from controllers.optimiser.search.table import Table
+from controllers.optimiser.solving import solve_and_certify
+from controllers.planning import intact_problem
+from scenarios.network.model import Switch, TapChanger
+from scenarios.settings.operation import Solver
 from tests.controllers.optimiser.proof.cases import awkward_day, proof_from, radial_states
+from tests.networks import two_feeders
+from tests.problems import observe
 
 
 class Case(NamedTuple):
@@ -88,6 +96,20 @@ def test_branching_closes_what_a_relaxed_tap_or_tariff_leaves_open(case):
     truth = ranked(case)[0]
     prove_by_hull(proof := proof_from(truth))
     assert proof.bound >= lowered(truth.objective, 1.1e-4)
+
+
+@pytest.mark.parametrize("dead_end", [False, True])
+def test_taps_are_proved_where_no_switch_can_move(dead_end):
+    network = two_feeders(tap_changers=(TapChanger("T1", 2.0, -1, 1, commanded=True),))
+    lines = tuple(line for line in network.lines if line.name not in ("a2-b2", "a0-a2"))
+    switches = (Switch("b", "b1-b2", False, None),) if dead_end else ()
+    network = replace(network, lines=lines, switches=switches)
+    problem = intact_problem(Setup(network), observe(network, [1, 0.3], [0, 1]))
+    schedule, certificate = solve_and_certify(problem, Solver(gap=1e-4))
+    every = map(np.array, itertools.product([[-1.0], [0.0], [1.0]], repeat=2))
+    truth = min(realise(problem, schedule.states, taps=taps).rank for taps in every)
+    assert at_most(certificate.lower_bound, truth)
+    assert certificate.gap < 1e-3
 
 
 def test_the_cases_shed_curtail_at_the_voltage_limit_and_use_storage():
