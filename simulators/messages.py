@@ -22,6 +22,10 @@ from scenarios.sharing import Shared
 
 _Message = TypeVar("_Message")
 
+# An optimiser rides its limits exactly, and must not be blamed for the last digits.
+VOLTAGE_TOLERANCE_PU = 1e-4
+LOADING_TOLERANCE_PERCENT = 0.1
+EXCHANGE_TOLERANCE_MW = 1e-4
 
 STEP_KINDS = (*get_args(Action), "parallel")
 """The log entries of the single steps of an order."""
@@ -232,6 +236,9 @@ class Devices:
     svc_q_mvar: Floats
     bus_p_mw: Floats
     bus_q_mvar: Floats
+    bus_fed_p_mw: Floats | None = None
+    """What the other simulators of a user's world ask for at each bus, if there are any."""
+    bus_fed_q_mvar: Floats | None = None
 
     @property
     def load_p_mw(self) -> Floats:
@@ -250,6 +257,9 @@ class Flow:
     loss_mw: Floats
     source_p_mw: Floats
     source_q_mvar: Floats
+    va_degree: Floats | None = None
+    i_ka: Floats | None = None
+    """The greater of the two ends."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -155,7 +155,7 @@ def _same_run(earlier: Run, scenario: Scenario, controller: ControllerLike | Non
     if controller is None and name not in BUILT_IN and not earlier.complete:
         # Like a scenario file, a run folder is data, and never makes code run.
         remedy = "Name it again with --controller."
-        if name == "http":
+        if name in ("http", "scada"):
             remedy = "Its client decided from outside, so it cannot be resumed. Start a new run."
         findings.append(Finding(place, f"This run had the controller {name}", remedy))
     elif controller is not None and controller_name(controller) != name:

@@ -13,7 +13,7 @@ from cosim.results import kpis
 from cosim.results.run import Run
 from scenarios.network.envelope import Envelope
 from scenarios.settings.requirements import Requirement
-from simulators.grid.plant import EXCHANGE_TOLERANCE_MW, LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU
+from simulators.messages import EXCHANGE_TOLERANCE_MW, LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU
 
 _ROUNDING = 1e-6
 _LOGGED = {"refused_orders": "refused", "fallbacks": "fallback", "deadline_misses": "fallback"}

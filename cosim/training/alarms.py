@@ -8,7 +8,7 @@ import numpy as np
 from controllers.contract import Measurement, Setup
 from scenarios.arrays import Bools
 from scenarios.network.naming import listed
-from simulators.grid.plant import EXCHANGE_TOLERANCE_MW, LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU
+from simulators.messages import EXCHANGE_TOLERANCE_MW, LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU
 
 _SEVERE = 1.1
 """An overload beyond this share of the limit has the highest priority."""

@@ -111,6 +111,6 @@ def _actions(settings: Settings, history: Sequence[Action]) -> Section:
     rows = [
         (stamp(clock.time(min(max(action.step, 0), clock.steps))), action.author, describe_action(action))
         for action in in_effect(history)
-        if action.kind != "advance"
+        if action.kind not in ("advance", "wait")
     ]
     return Section("What was done", [Table("", (_TIME, "By", "Action"), rows)] if rows else [])

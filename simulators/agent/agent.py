@@ -4,7 +4,7 @@ from pathlib import Path
 
 from controllers.contract import Command, Controller, Observation, Plan, Setup
 from controllers.fallback import Fallback
-from controllers.registry import BUILT_IN, controller_class
+from controllers.registry import BUILT_IN, controller_class, controller_file
 from scenarios.clock import Clock
 from scenarios.errors import Finding, InputError
 from scenarios.scenario import Scenario
@@ -27,6 +27,8 @@ SHORTEST_PACED_SECONDS = 1.0
 def controller_name(controller: ControllerLike) -> str:
     if not isinstance(controller, str):
         return str(getattr(controller, "__name__", type(controller).__name__))
+    if controller.lower().endswith(".fmu"):
+        return Path(controller).name
     file, colon, name = controller.rpartition(":")
     return f"{Path(file).name}{colon}{name}"
 
@@ -125,7 +127,7 @@ class Agent:
 
 def _host(controller: ControllerLike, setup: Setup) -> Host:
     if isinstance(controller, str):
-        if controller.rpartition(":")[0].endswith(".py"):
+        if controller_file(controller) is not None:
             return ProcessHost(controller, setup)
         return LocalHost(controller_class(controller)(setup), setup.network)
     made: object = controller

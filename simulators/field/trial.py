@@ -13,8 +13,9 @@ from scenarios.network.wires import Position, Wires
 from scenarios.scenario import Scenario
 from scenarios.sharing import Shared
 from simulators.forecast.weather import Truth, Weather
-from simulators.grid.plant import LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU, Plant
-from simulators.messages import FieldState, Flow, GridState
+from simulators.grid.devices import FedTruth
+from simulators.grid.plant import Plant
+from simulators.messages import LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU, FieldState, Flow, GridState
 
 _UNMOVED_PERCENT = 1.0
 _UNMOVED_PU = 1e-3
@@ -35,10 +36,14 @@ class Trial(Shared):
         return Plant.of(self._scenario)
 
     def flow(self, step: int, field: FieldState, last: GridState | None) -> Flow:
-        """In plant step `step`, with the charge and the taps that the `last` step left."""
+        """In plant step `step`, with the charge, the taps and other simulators' power of the `last` step."""
         with self._lock:
             self._truth = self._truth or Weather(self._scenario).truth
-            return self._plant.instant(self._truth(step), field, self._plant.memory_after(last)).flow
+            truth = self._truth(step)
+            if last is not None and last.devices.bus_fed_p_mw is not None:
+                fed: Any = last.devices.bus_fed_p_mw, last.devices.bus_fed_q_mvar
+                truth = FedTruth(truth.load_p_mw, truth.load_q_mvar, truth.generation_mw, *fed)
+            return self._plant.instant(truth, field, self._plant.memory_after(last)).flow
 
 
 def placed(field: FieldState, position: Position) -> FieldState:

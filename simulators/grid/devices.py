@@ -1,7 +1,7 @@
 """What loads, generators, storages and SVCs make of their set-points."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,14 @@ Clipped = dict[tuple[str, str], tuple[float, float]]
 """For each (set-point, element) that was not followed: what was asked and what was done."""
 
 _WORTH_REPORTING = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class FedTruth(Truth):
+    """With what the other simulators of a user's world take at each bus, while it is live."""
+
+    bus_p_mw: Floats
+    bus_q_mvar: Floats
 
 
 class Response(NamedTuple):
@@ -125,6 +133,14 @@ class DeviceModel(Shared):
             bus_p_mw=self._at_buses((loads, load_p), (generators, -output), (storages, storage)),
             bus_q_mvar=self._at_buses((loads, load_q), (generators, -generator_q), (svcs, -svc_q)),
         )
+        if isinstance(truth, FedTruth):
+            devices = replace(
+                devices,
+                bus_p_mw=devices.bus_p_mw + truth.bus_p_mw * live,
+                bus_q_mvar=devices.bus_q_mvar + truth.bus_q_mvar * live,
+                bus_fed_p_mw=truth.bus_p_mw,
+                bus_fed_q_mvar=truth.bus_q_mvar,
+            )
         return Response(devices, q_room, clipped)
 
     def with_extra_q(self, devices: Devices, q_mvar: Floats) -> Devices:

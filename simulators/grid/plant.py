@@ -19,12 +19,19 @@ from simulators.grid.customers import Customers, Outages
 from simulators.grid.devices import Clipped, DeviceModel
 from simulators.grid.powerflow import PowerFlow, Wiring
 from simulators.grid.regulators import Held, TapChangers, Taps, VoltageHolders
-from simulators.messages import Devices, FieldState, Flow, GridState, LogEntry, Part, Span, in_middle
-
-# An optimiser rides its limits exactly, and must not be blamed for the last digits.
-VOLTAGE_TOLERANCE_PU = 1e-4
-LOADING_TOLERANCE_PERCENT = 0.1
-EXCHANGE_TOLERANCE_MW = 1e-4
+from simulators.messages import (
+    EXCHANGE_TOLERANCE_MW,
+    LOADING_TOLERANCE_PERCENT,
+    VOLTAGE_TOLERANCE_PU,
+    Devices,
+    FieldState,
+    Flow,
+    GridState,
+    LogEntry,
+    Part,
+    Span,
+    in_middle,
+)
 
 _INSTANT_SECONDS = 1.0
 _COLLAPSE = LogEntry("not_converged", "", "The power flow did not converge; the step counts as a blackout")

@@ -116,7 +116,8 @@ class _Models(Shared):
 
     def flow(self, model: "_Model", voltage: Complexes, load_mva: Complexes) -> Flow:
         vm_pu = np.full(len(load_mva), np.nan)
-        vm_pu[model.live] = np.abs(voltage[model.node[model.live]])
+        va_degree, at_buses = vm_pu.copy(), voltage[model.node[model.live]]
+        vm_pu[model.live], va_degree[model.live] = np.abs(at_buses), np.angle(at_buses, deg=True)
 
         current = np.array([model.y_from @ voltage, model.y_to @ voltage])
         power = np.zeros((2, len(self._network.branches)), dtype=complex)
@@ -132,12 +133,13 @@ class _Models(Shared):
         supplied = voltage * (model.y_bus @ voltage).conj() + model.by_node(load_mva)
         source = supplied[model.node[self._source_bus]]
         loading = 100 * (current_ka / self._rated_ka).max(axis=0)
-        return Flow(True, vm_pu, power[0].real, power[0].imag, loading, loss_mw, source.real, source.imag)
+        branches = power[0].real, power[0].imag, loading, loss_mw
+        return Flow(True, vm_pu, *branches, source.real, source.imag, va_degree, current_ka.max(axis=0))
 
     def failed(self) -> Flow:
         net = self._network
         buses, branches, sources = (np.full(len(x), np.nan) for x in (net.buses, net.branches, net.sources))
-        return Flow(False, buses, branches, branches, branches, branches, sources, sources)
+        return Flow(False, buses, branches, branches, branches, branches, sources, sources, buses, branches)
 
 
 @lru_cache(maxsize=3)

@@ -15,7 +15,7 @@ from scenarios.arrays import Bools, Floats, Ints
 from scenarios.network.envelope import Envelope
 from scenarios.network.model import Network
 from scenarios.network.naming import listed
-from simulators.grid.plant import EXCHANGE_TOLERANCE_MW, LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU
+from simulators.messages import EXCHANGE_TOLERANCE_MW, LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU
 
 MOST_LINES = 6
 """More lines than this in one chart cannot be told apart; the rest become a band."""
