@@ -241,7 +241,7 @@ def _conclusions(means: pd.DataFrame) -> list[Conclusion]:
             loss,
         ),
         Conclusion(
-            "Two stages can lower the balance index by 71 %; our default should, with no more loss and 98 % of PV.",
+            "Two stages can lower the balance index by 71 %; ours should, with no more loss and 98 % of PV.",
             means[DEFAULT][balance] <= 0.29 * means["Case 0"][balance]
             and means[DEFAULT][loss] <= means["Case 0"][loss]
             and absorbed >= 98,
