@@ -21,6 +21,10 @@ from scenarios.arrays import Bools, Complexes, Floats
 
 _SWEEPS = 6
 _ROUNDING = 1e-4
+_ROOM = 1e-3
+"""Between a cone and its cap, as a share of the flow squared. With none, an interior-point method stalls."""
+_SMALL = 0.02
+"""A flow counts as at least this share of its head's, both squared."""
 
 
 class Box(NamedTuple):
@@ -126,10 +130,11 @@ def cap_losses(model: NetworkModel, cells: Cells, box: Box) -> None:
     for part, flow in ((np.real, model.p), (np.imag, model.q)):
         arriving = np.where(forward, 1.0, -1.0) * flow - forward * part(model.z) * model.current
         chord, offset = chord + part(box.low + box.high) * arriving, offset + part(box.low) * part(box.high)
-    unit = (forest.z != 0) / (squared(box.low) + squared(box.high) + 1e-6)
+    size = squared(box.low) + squared(box.high)
+    unit = (forest.z != 0) / (size + _SMALL * size[forest.root][forest.tree] + 1e-6)
     for v_end, l_end in ((box.v_low, box.l_low), (box.v_high, box.l_high)):
         product = v_end * current + l_end * v
-        model.program.at_most(unit * (product - chord), unit * (l_end * v_end - offset) + 1e-6)
+        model.program.at_most(unit * (product - chord), unit * (l_end * v_end - offset) + _ROOM)
 
 
 def capped_bounds(cells: Cells, prices: Prices, upper: Floats, most: Floats) -> Floats:
