@@ -9,6 +9,7 @@ from benchmarks import (
     control,
     days,
     estimation,
+    field,
     fleet,
     forecasts,
     optimiser,
@@ -45,6 +46,9 @@ BENCHMARKS = {
     "study": studies.throughput,
     "study-memory": studies.memory,
     "console": console.console,
+    "faults": field.faults,
+    "safety": field.safety,
+    "preview": field.preview,
 }
 
 

@@ -134,7 +134,7 @@ class Switching:
             and self._answers(job, move.step)
         ):
             gear.operate(move.step)
-            if move.breaking is not None:
+            if move.breaking is not None and not gear.wires.energised(gear.faults, gear.position):
                 gear.parallel, job.held_up = move.step, False
                 message = f"A brief parallel through {move.step.element} passed its power flow"
                 self._timeline.note("parallel", move.step.element, message)
