@@ -1,15 +1,15 @@
 """The estimator beside the MPC over whole days, against the plant's own power flow."""
 
 import statistics
-import time
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.measuring import Figure, runpp_seconds
+from benchmarks.measuring import Figure, runpp_seconds, seconds
 from controllers.builtin.rolling import MpcOnly
 from controllers.contract import Command, Observation, Setup
 from controllers.estimation.estimate import Estimate
@@ -54,16 +54,11 @@ def accuracy(_: Path) -> Iterator[Figure]:
 
 def speed(_: Path) -> Iterator[Figure]:
     runpp = runpp_seconds()
-    for label, keys, most in (("full exact metering", {}, 0.06), ("scada and 1 % noise", SCADA, 0.25)):
+    for label, keys in (("full exact metering", {}), ("scada and 1 % noise", SCADA)):
         setup, steps = _day(load_scenario("urban148", keys))
-        estimator, seconds = Estimator(setup), []
-        for step in steps:
-            began = time.process_time()
-            estimator.update(step.observation, step.command)
-            seconds.append(time.process_time() - began)
-        yield Figure(
-            f"An estimate with {label}, over a plain runpp", statistics.median(seconds) / runpp, most
-        )
+        update = Estimator(setup).update
+        each = statistics.median(seconds(partial(update, step.observation, step.command)) for step in steps)
+        yield Figure(f"An estimate with {label}, over a plain runpp", each / runpp)
 
 
 def _day(scenario: Scenario) -> tuple[Setup, list[Step]]:

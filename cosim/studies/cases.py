@@ -7,10 +7,9 @@ import shlex
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from importlib import metadata
-from pathlib import Path
 from typing import Any
 
-from controllers.registry import BUILT_IN, controller_class
+from controllers.registry import controller_class, controller_file
 from cosim.studies.design import MAX_RUNS, Design
 from cosim.studies.sources import Sources, sources_of
 from scenarios.errors import Finding, InputError
@@ -85,8 +84,8 @@ def cases_of(design: Design) -> list[Case]:
         except InputError as error:
             findings += error.findings
         else:
-            file = Path(controller.rpartition(":")[0]).expanduser()
-            sources[controller] = None if controller in BUILT_IN else sources_of(file)
+            file = controller_file(controller)
+            sources[controller] = None if file is None else sources_of(file)
     try:
         base = load_scenario(design.scenario, design.set)
     except InputError as error:

@@ -7,7 +7,7 @@ from typing import Any
 
 from controllers.builtin.rolling import TwoStage
 from controllers.contract import Plan, Setup
-from controllers.registry import controller_class
+from controllers.registry import controller_class, controller_file
 from cosim.loop.opening import opening
 from cosim.loop.running import simulate
 from cosim.memory import one_of_many_runs
@@ -49,14 +49,15 @@ def carry_out(case: Case, plan: Plan | None, version: str) -> dict[str, Any]:
 
 def _placed(controller: str, sources: Sources, folder: Path) -> str:
     """In its own folder a controller also finds its data files. Elsewhere it runs from a copy in `folder`."""
-    given, _, name = controller.rpartition(":")
-    file = Path(given).expanduser()
+    file = controller_file(controller)
+    assert file is not None
     if sources_of(file) == sources:
         return controller
     for path, code in sources.items():
         (folder / path).parent.mkdir(parents=True, exist_ok=True)
         (folder / path).write_bytes(code)
-    return f"{folder / file.name}:{name}"
+    name = f":{controller.rpartition(':')[2]}" if file.suffix == ".py" else ""
+    return f"{folder / file.name}{name}"
 
 
 def _planner(case: Case, setup: Setup, plan: Plan | None) -> TwoStage:

@@ -1,6 +1,7 @@
 """What a controller is told of the network, and what the meters show."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ import pytest
 import cosim
 from simulators.agent.briefing import setup_of
 from simulators.grid.meters import metered
-from tests.networks import random_network, small
+from tests.networks import random_network, small, two_feeders
 
 WRONG = {"mismatch.impedance_scale": 0.8, "mismatch.impedance_spread": 0.2, "telemetry.noise_percent": 1}
 
@@ -40,6 +41,19 @@ def test_only_the_oracle_is_told_the_truth_and_nobody_the_seed():
     assert (perfect.network, perfect.telemetry.noise_percent) == (scenario.network, 0)
     assert b"mismatch" not in told.lower()
     assert (1234567891).to_bytes(4, "little") not in told
+
+
+def test_elements_that_follow_one_recording_are_told_to_err_together():
+    scenario = small(network=two_feeders())
+    loads = tuple(
+        replace(load, p_mw=1, profile=name) for load, name in zip(scenario.network.loads, "aabc", strict=True)
+    )
+    recorded = replace(
+        scenario, network=replace(scenario.network, loads=loads), recordings=dict.fromkeys("ab")
+    )
+    plain = setup_of(scenario).error_correlation
+    raised = plain["load"] + (1 - plain["load"]) * (1 / 4 + 1 / 16)
+    assert setup_of(recorded).error_correlation == pytest.approx(plain | {"load": raised})
 
 
 def test_scada_meters_busbars_heads_remote_switches_and_controlled_devices():
