@@ -63,7 +63,8 @@ def speed(_: Path) -> Iterator[Figure]:
 
 def _day(scenario: Scenario) -> tuple[Setup, list[Step]]:
     with Loop(scenario) as loop:
-        controller, command, seen = MpcOnly(loop.setup), None, []
+        controller, seen = MpcOnly(loop.setup), []
+        command: Command | None = None
         while not loop.done:
             seen.append((loop.step, loop.observation, command))
             loop.order(command := controller.step(loop.observation))

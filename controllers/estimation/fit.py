@@ -124,8 +124,8 @@ def _inquire(
         return None, errors._replace(noise=readings.least_noise(errors.noise) * factor)
     if ended:
         return inquiry, errors
-    factor = inquiry.excess_spread([model.devices.fleet.unknowns[family] for family in _FAMILIES])
-    spread = np.maximum(np.minimum(errors.spread * factor, _WIDEST), errors.spread)
+    wider = inquiry.excess_spread([model.devices.fleet.unknowns[family] for family in _FAMILIES])
+    spread = np.maximum(np.minimum(errors.spread * wider, _WIDEST), errors.spread)
     if (spread == errors.spread).all():
         spread = spread * inquiry.strays()
     if (spread > errors.spread).any():
@@ -156,7 +156,7 @@ def _departures(
     direction, bare = inquiry.posterior.shared[:, column], inquiry.posterior.bare_pull_of_shared(column)
     rest = inquiry.posterior.without(column)
     pull = rest.pull(bare)
-    trace = np.append(np.zeros(len(prior.mean)), voltages) * rest.system.deviation**2 * pull
+    trace = np.concatenate([np.zeros(len(prior.mean)), voltages]) * rest.system.deviation**2 * pull
     echo = rest.pull(rest.bare_pull(trace[:, None])[:, 0])
     signal, noise = float(trace @ pull), float(trace @ echo)
     gain = signal / noise / before.deviation if signal > 0 and noise > 0 else 0.0

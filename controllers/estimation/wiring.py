@@ -117,7 +117,7 @@ class Wiring:
         z = pi.z.copy()
         z[: len(logarithm)] *= np.exp(logarithm)
         through = self._attached.all(axis=0)
-        series: Complexes = through / z
+        series: Complexes = np.where(through, 1 / z, 0)
         own = np.array([pi.y_from, pi.y_to])
         own = self._attached * (own + np.where(through, series, own[::-1] / (1 + z * own[::-1])))
         across = -series * pi.ratio
