@@ -156,7 +156,7 @@ def _departures(
     direction, bare = inquiry.posterior.shared[:, column], inquiry.posterior.bare_pull_of_shared(column)
     rest = inquiry.posterior.without(column)
     pull = rest.pull(bare)
-    trace = np.concatenate([np.zeros(len(prior.mean)), voltages]) * rest.system.deviation**2 * pull
+    trace = np.pad(voltages, (len(prior.mean), 0)) * rest.system.deviation**2 * pull
     echo = rest.pull(rest.bare_pull(trace[:, None])[:, 0])
     signal, noise = float(trace @ pull), float(trace @ echo)
     gain = signal / noise / before.deviation if signal > 0 and noise > 0 else 0.0
