@@ -187,6 +187,8 @@ class Measurement(_Message):
     """Switches and breakers with a do-not-operate tag."""
     earthed: frozenset[str] = frozenset()
     """Branches that are earthed for work; no path may join them to a supply."""
+    declined: frozenset[str] = frozenset()
+    """Switches that were not closed within the last hour, since their transfer would have interrupted."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -343,6 +345,8 @@ class Command:
     """Lines for one crew to inspect in this order, until it finds a fault."""
     repair: tuple[str, ...] = ()
     """Located faults to send a crew to."""
+    without_interruption: bool = False
+    """Leave out the transfers in `switches` that would have to open first. They are then `declined`."""
 
 
 SET_POINTS = declared(Command, SetPoint)

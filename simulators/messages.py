@@ -32,7 +32,7 @@ STEP_KINDS = (*get_args(Action), "parallel")
 
 OPEN_KINDS = (
     "refused", "failed", "switched", "clipped", "fallback", "trip", "reclose", "lockout", "onto_fault",
-    "crew", "patrolled", "located", "repaired",
+    "crew", "patrolled", "located", "repaired", "declined",
 )  # fmt: skip
 """The log entries that an operator or a controller may know. The others tell of hidden events."""
 
@@ -183,6 +183,9 @@ class FieldState(Shared):
     crews: tuple[Crew, ...] = ()
     tagged: frozenset[str] = frozenset()
     earthed: frozenset[str] = frozenset()
+    declined: frozenset[str] = frozenset()
+    settling: bool = False
+    """Whether this is in the first minute of switching, in which no breach of a limit is counted."""
     spans: tuple["Span", ...] = ()
     after: "FieldState | None" = None
 

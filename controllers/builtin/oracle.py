@@ -28,7 +28,7 @@ class Oracle(Revising):
         situation, taps = self._situation(picture.measurement), picture.measurement.tap_position
         into_step = (minute_of(picture.time) - minute_of(picture.day_ahead.start)) % self.setup.step_minutes
         states, taps = situation.present[None], None if taps is None else taps[None]
-        if not into_step or situation.troubled:
+        if not into_step or situation.troubled or picture.measurement.woken:
             ahead = self._looking_ahead(picture)
             states, taps = ahead.states[:1], ahead.taps
         now = self._window(replace(picture, forecast=part_of(picture.forecast, 0, 1)))

@@ -31,6 +31,7 @@ class Situation:
     """How the switches stand behind `present`."""
     first: Command = field(default_factory=Command)
     """The orders that bring that about, and those for the crews."""
+    declined: frozenset[str] = frozenset()
 
     @property
     def circuit(self) -> Circuit:
@@ -41,10 +42,24 @@ class Situation:
         return self.outage or bool((self.held != FREE).any())
 
     def order(self, links: Bools) -> Command:
-        """All that must be ordered for the links to be in this state."""
+        """All that must be ordered for the links to be in this state.
+
+        In a healthy network it may interrupt the supply only if it closes a link that is known to need that.
+        """
         closed, switches = self.circuit.switch_state(links, self.switches), self.circuit.network.switches
         moves = {switches[i].name: bool(closed[i]) for i in np.flatnonzero(closed != self.switches)}
-        return replace(self.first, switches={**self.first.switches, **moves})
+        gently = bool(moves) and not self.outage and not (links & self.interrupting).any()
+        return replace(self.first, switches={**self.first.switches, **moves}, without_interruption=gently)
+
+    @property
+    def interrupting(self) -> Bools:
+        """For each link: whether it is open, and no brief parallel through it has passed of late."""
+        switches, links = self.circuit.network.switches, self.circuit.topology.links
+        if not self.declined:
+            return np.zeros(len(links), dtype=bool)
+        return ~self.present & [
+            any(switches[s].name in self.declined for s in link.switches) for link in links
+        ]
 
     def fixings(self, wanted: Bools, bound: Bools) -> Fixings:
         """Period x link, with the links marked in `bound` as `wanted` (period x link).
@@ -127,7 +142,9 @@ class Survey:
                 held[index] = present[index]
         planned = np.array([link.level == 1 and not measurement.emergency for link in links], dtype=bool)
         outage = bool(measurement.outages or measurement.faults)
-        return Situation(catalogue, present, held, planned, outage, position.closed)
+        return Situation(
+            catalogue, present, held, planned, outage, position.closed, declined=measurement.declined
+        )
 
     def _manual(self, situation: Situation) -> Bools:
         """For each link: whether it takes a crew to move it."""

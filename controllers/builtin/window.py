@@ -15,10 +15,12 @@ from controllers.optimiser.levers import Kind
 from controllers.optimiser.problem import Problem, build_problem
 from controllers.optimiser.schedule import Schedule, realise
 from controllers.optimiser.solving import solve
-from controllers.optimiser.switching import Switching
+from controllers.optimiser.switching import FREE, Switching
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.network.envelope import Envelope
 from scenarios.settings.operation import Costs
+
+_WORTH_MW = 1e-3
 
 
 class _Named(Protocol):
@@ -105,6 +107,24 @@ class Window:
         return problem.with_balance(control.balance_weight, control.balance_buys_curtailment)
 
     def solved(self) -> "Move":
+        """A transfer that interrupts the supply is made only if it relieves a limit in the first period."""
+        situation, switching = self.situation, self.switching
+        if situation.outage or not situation.interrupting.any():
+            return self._best()
+        # The plan's other moves may hang on the one that is left out, so they become permissions.
+        fixed = np.where(switching.fixed == situation.present, switching.fixed, FREE)
+        fixed = np.where(situation.interrupting, 0, fixed).astype(np.int8)
+        gentle = replace(self, switching=Switching(fixed, switching.initial, switching.budget))._best()
+        first = gentle.again(1)
+        if not first.schedule.strained:
+            return gentle
+        free = self._best()
+        other = free.again(1)
+        excess, less = (float(move.schedule.outcome.penalty.sum()) for move in (first, other))
+        relieves = less < 0.99 * excess or (less <= excess and other.relief_mw < first.relief_mw - _WORTH_MW)
+        return free if relieves else gentle
+
+    def _best(self) -> "Move":
         return Move(self, solve(self.problem, self.setup.solver, self.situation.catalogue))
 
     def dispatched(self, states: Bools, taps: Floats | None) -> "Move":

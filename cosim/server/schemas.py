@@ -45,6 +45,8 @@ class _Orders(Body):
     """Lines for one crew to inspect in this order, until it finds a fault."""
     repair: list[str] = Field([], max_length=MOST_STEPS)
     """Located faults to send a crew to."""
+    without_interruption: bool = False
+    """Leave out the transfers in `switches` that would have to open first."""
 
     def message(self) -> contract.Command:
         return contract.Command(
@@ -52,6 +54,7 @@ class _Orders(Body):
             sequence=tuple(contract.Step(step.action, step.element) for step in self.sequence),
             patrol=tuple(self.patrol),
             repair=tuple(self.repair),
+            without_interruption=self.without_interruption,
         )
 
 
@@ -113,6 +116,7 @@ class _Status(BaseModel):
     crews: list[contract.Crew]
     tagged: list[str]
     earthed: list[str]
+    declined: list[str]
 
 
 _READINGS: dict[str, Any] = {

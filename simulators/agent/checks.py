@@ -64,9 +64,11 @@ def checked_command(command: object, network: Network) -> Command:
             continue
         lists[key] = tuple(check(item, network, f"{key}[{index}]") for index, item in enumerate(items))
         findings += [item for item in lists[key] if isinstance(item, Finding)][:_MOST_FINDINGS]
+    if not isinstance(flag := command.without_interruption, bool | np.bool_):
+        findings.append(Finding("without_interruption", f"{_shown(flag)} is not True or False"))
     if findings:
         raise InputError(*findings)
-    return Command(**parts, **lists)
+    return Command(**parts, **lists, without_interruption=bool(flag))
 
 
 def _step(given: object, network: Network, place: str) -> Step | Finding:

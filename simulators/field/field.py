@@ -39,6 +39,9 @@ from simulators.streams import stream
 MOST_WAKES = 30
 """In one control step. A controller that keeps closing on to a fault must not hold up the run."""
 
+SETTLING_SECONDS = 60.0
+"""Of switching in one control step, in which no breach is counted: limits are set for minutes."""
+
 _HELD = [key for key, point in SET_POINTS.items() if point.values != "flag"]
 
 
@@ -61,6 +64,7 @@ class Field:
         self.step = self._taken = self._injected = self._wakes = 0
         self._operations_before_step = self._operations_before_today = 0
         self._woken_at, self._woken = -1.0, False
+        self._settling_seconds = SETTLING_SECONDS
         self._plan: Plan | None = None
         self._setpoints = Command()
         self._spans: list[Span] = []
@@ -144,7 +148,14 @@ class Field:
             if self._settings.overload_trip_percent is not None:
                 self._relays.watch(self._flow(self._gear.lasting).loading_percent)
             then = min(self._timeline.next, until)
-            self._spans.append(Span(exact(then - self.seconds), self.now))
+            state = self.now
+            if self._settling_seconds and self._switching.under_way:
+                then, state = (
+                    min(then, exact(self.seconds + self._settling_seconds)),
+                    replace(state, settling=True),
+                )
+                self._settling_seconds = exact(self._settling_seconds - (then - self.seconds))
+            self._spans.append(Span(exact(then - self.seconds), state))
             self._go_to(then)
             if until_woken and self._woken:
                 return
@@ -202,7 +213,7 @@ class Field:
     def _begin(self, step: int) -> None:
         self.step, self._taken, self._operations_before_step = step, 0, self._gear.operations
         if self._clock.is_control_step(step):
-            self._wakes = 0
+            self._wakes, self._settling_seconds = 0, SETTLING_SECONDS
             if self._clock.is_plan_step(step):
                 self._plan, self._operations_before_today, self._now = None, self._gear.operations, None
             self.follow(self._plan)
@@ -291,6 +302,7 @@ class Field:
             crews=self._crews.shown,
             tagged=gear.tagged,
             earthed=gear.earthed,
+            declined=self._switching.declined,
         )
 
 

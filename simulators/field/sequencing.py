@@ -31,6 +31,9 @@ class Programme:
     wanted: list[Step]
     undo: dict[Step, Step] = field(default_factory=dict)
     """For the closing of a transfer that opened first: what brings the supply back if it fails."""
+    without_interruption: bool = False
+    declined: tuple[Step, ...] = ()
+    """What was left out for that reason."""
 
     @classmethod
     def of(cls, command: Command) -> "Programme":
@@ -38,7 +41,7 @@ class Programme:
             Step("close_breaker" if c else "open_breaker", name) for name, c in command.breakers.items()
         ]
         wanted += [Step("close" if closed else "open", name) for name, closed in command.switches.items()]
-        return cls(list(command.sequence), wanted)
+        return cls(list(command.sequence), wanted, without_interruption=command.without_interruption)
 
     def copy(self) -> "Programme":
         return replace(self, steps=list(self.steps), wanted=list(self.wanted), undo=dict(self.undo))
@@ -53,7 +56,7 @@ class Programme:
         self.wanted = [step for step in self.wanted if gear.moves(step)]
         return (gear.obstacle(*self.wanted) or self._chosen(gear, objection)) if self.wanted else None
 
-    def _chosen(self, gear: Switchgear, objection: Objection) -> Move:
+    def _chosen(self, gear: Switchgear, objection: Objection) -> Move | None:
         """Isolate, then restore, then transfer, and cut off last."""
         openings = [step for step in self.wanted if not step.closes]
         closings = [step for step in self.wanted if step.closes]
@@ -77,6 +80,9 @@ class Programme:
                 if obstacle(pair, gear, objection) is None:
                     return pair
                 interrupting = interrupting or pair
+        if closings and self.without_interruption:
+            self.declined, self.wanted = tuple(self.wanted), []
+            return None
         if interrupting is None:
             return Move((openings or closings)[0])
         closing, opening = interrupting.steps
@@ -134,9 +140,14 @@ def foresee(programme: Programme, gear: Switchgear, objection: Objection) -> str
 
     A safe end can always be reached by opening first, so the way to it need not be worked out.
     """
-    for outcome in rehearse(Programme(list(programme.steps), []), gear, objection):
+    whole = programme.without_interruption
+    for outcome in rehearse(
+        programme.copy() if whole else Programme(list(programme.steps), []), gear, objection
+    ):
         if isinstance(outcome, str):
             return outcome
+    if whole:
+        return None
     wanted = [step for step in programme.wanted if gear.moves(step)]
     if reason := gear.obstacle(*wanted):
         return reason

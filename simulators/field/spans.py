@@ -24,7 +24,7 @@ def merged(spans: Sequence[Span], wires: Wires) -> list[Span]:
 def _joined(spans: Sequence[Span]) -> list[Span]:
     joined = list(spans[:1])
     for span in spans[1:]:
-        if span.field.acts_as(joined[-1].field):
+        if span.field.settling == joined[-1].field.settling and span.field.acts_as(joined[-1].field):
             joined[-1] = Span(exact(joined[-1].seconds + span.seconds), span.field)
         else:
             joined.append(span)
@@ -34,6 +34,8 @@ def _joined(spans: Sequence[Span]) -> list[Span]:
 def _passes_into(span: Span, later: Span, wires: Wires) -> bool:
     a, b = span.field, later.field
     if span.seconds > BRIEF_SECONDS or not a.under_way or not a.drives_devices_as(b):
+        return False
+    if a.settling and not b.settling and b.under_way:
         return False
     before, after = (wires.live(Position.of(state.switch_closed, state.outages)) for state in (a, b))
     return bool((before == after).all())

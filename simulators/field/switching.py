@@ -9,6 +9,8 @@ from simulators.field.sequencing import Move, Objection, Programme, foresee, obs
 from simulators.field.switchgear import Switchgear
 from simulators.field.timeline import Timeline
 
+_DECLINED_SECONDS = 3600.0
+
 
 @dataclass(eq=False)
 class _Job:
@@ -48,6 +50,7 @@ class Switching:
         self._jobs: list[_Job] = []
         self._parallel_ends = 0.0
         self.found_stuck: frozenset[str] = frozenset()
+        self.declined: frozenset[str] = frozenset()
 
     @property
     def under_way(self) -> tuple[Step, ...]:
@@ -100,7 +103,9 @@ class Switching:
             self._stop(job, "refused", f"was stopped: {move}")
         if move is None:
             self._jobs.remove(job)
-            if not job.failed:
+            if job.programme.declined:
+                self._decline(job)
+            elif not job.failed:
                 self._tell(job, "switched", "was carried out")
             self._timeline.news |= self._awaited(job)
             return
@@ -112,6 +117,17 @@ class Switching:
             self._crews.ask(job.task)
         else:
             self._drive(job)
+
+    def _decline(self, job: _Job) -> None:
+        left, now = job.programme.declined, self._timeline.now
+        self._tell(job, "declined", f"left out what would interrupt the supply: {', '.join(map(str, left))}")
+        closings = {step.element for step in left if step.closes} - self.declined
+        self._timeline.news |= bool(closings)
+        self.declined |= closings
+        self._timeline.at(now + _DECLINED_SECONDS, self._forget, closings)
+
+    def _forget(self, closings: set[str]) -> None:
+        self.declined -= closings
 
     def _drive(self, job: _Job) -> None:
         """In a parallel the closing waits for a slow opening, so that the loop stays brief."""

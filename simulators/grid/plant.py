@@ -151,14 +151,15 @@ class Plant:
         exchange = np.column_stack([flow.source_p_mw, flow.source_q_mvar])
         beyond_mw = np.maximum(envelope.exchange_min - exchange, exchange - envelope.exchange_max)
         count = self._customers.count(memory.outages, live, devices, seconds)
+        counted = not field.settling
         state = GridState(
             devices,
             flow,
             infeed,
             self._metered(flow, field.outages),
-            voltage_violation=self._banded & (beyond_pu > VOLTAGE_TOLERANCE_PU),
-            overload=flow.loading_percent > envelope.loading_percent + LOADING_TOLERANCE_PERCENT,
-            exchange_violation=(beyond_mw > EXCHANGE_TOLERANCE_MW).any(axis=1),
+            voltage_violation=self._banded & (beyond_pu > VOLTAGE_TOLERANCE_PU) & counted,
+            overload=(flow.loading_percent > envelope.loading_percent + LOADING_TOLERANCE_PERCENT) & counted,
+            exchange_violation=(beyond_mw > EXCHANGE_TOLERANCE_MW).any(axis=1) & counted,
             tap_position=taps.position,
             tap_operations=operations,
             log=() if flow.converged else (_COLLAPSE,),

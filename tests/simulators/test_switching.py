@@ -224,3 +224,12 @@ def check_safety(run):
 @pytest.mark.parametrize("seed", [0, 3, 5, 6])
 def test_random_orders_faults_and_stuck_switches_leave_no_loop_and_no_fed_fault(seed):
     assert sum(check_safety(random_play(seed))) > 0
+
+
+@pytest.mark.parametrize("step", [1, 15])
+def test_switching_excuses_a_breach_for_one_minute_and_no_longer(step):
+    keys = {"limits.line_loading_percent": 40, "time.plant_step_minutes": step}
+    slow = [{"kind": "slow_switch", "element": "a", "switch_seconds": 290}]
+    assert played(keys=keys)[1].kpis["overload_branch_minutes"] == 15
+    assert played(TRANSFER, keys=keys | {"field.parallel_seconds": 0})[1].kpis["overload_branch_minutes"] == 0
+    assert played(TRANSFER, keys=keys, events=slow)[1].kpis["overload_branch_minutes"] == 4

@@ -105,7 +105,8 @@ export class Orders {
   #draft() {
     const command = {};
     for (const [field, values] of this.#steps.flatMap((step) => Object.entries(step.command ?? {}))) {
-      command[field] = Array.isArray(values) ? [...(command[field] ?? []), ...values] : { ...command[field], ...values };
+      if (Array.isArray(values)) command[field] = [...(command[field] ?? []), ...values];
+      else command[field] = typeof values === "object" ? { ...command[field], ...values } : values;
     }
     return { command, keep_setpoints: !this.#steps.some((step) => step.replaces) };
   }

@@ -68,11 +68,11 @@ def restorable(network, fault):
     return set().union(*(nx.node_connected_component(graph, source.bus) for source in network.sources))
 
 
-def restorations(model, start, lines=None, brute_force=False):
+def restorations(model, start, lines=None, brute_force=False, changes=None):
     """For a fault on each line: whether it was ever fed, the loads left dead that could have been supplied,
     and what is served over the most that can be."""
     keys = {"time.start": start, "time.hours": 0.5, "field.release_level_1": True}
-    keys |= {"time.plant_step_minutes": 15, "time.horizon_minutes": 15}
+    keys |= {"time.plant_step_minutes": 15, "time.horizon_minutes": 15} | (changes or {})
     with cosim.Loop(cosim.load_scenario(None, keys, network=model), perfect=True) as healthy:
         healthy.advance()
         network, advisor = healthy.setup.network, MpcOnly(healthy.setup)
@@ -106,7 +106,7 @@ def restorations(model, start, lines=None, brute_force=False):
     ids=["urban148", "switches at ends"],
 )
 def test_a_fault_is_isolated_and_the_rest_restored(model, lines, brute_force):
-    for line, fed, left, share in restorations(model, "2025-06-18T19:30", lines, brute_force):
+    for line, fed, left, share in restorations(model, "2025-06-18T19:30", lines, brute_force, FLAT):
         assert (line, fed, left, share) == (line, False, set(), pytest.approx(1, rel=0.01))
 
 
@@ -219,3 +219,14 @@ def test_supply_returns_after_the_repair():
     result = cosim.run(small(keys))
     assert result.steps.dead_mw.iloc[0] > 0 == result.steps.dead_mw.iloc[-1]
     assert result.timing["fallbacks"] == 0
+
+
+@pytest.mark.parametrize("controller", ["two-stage", "oracle"])
+@pytest.mark.parametrize(("load_scale", "interrupts"), [(1, False), (2.2, True)])
+def test_a_transfer_interrupts_only_to_relieve_a_limit(controller, load_scale, interrupts):
+    keys = FLAT | {"network.load_scale": load_scale, "costs.switch_operation": 0.01}
+    keys |= {"limits.transformer_loading_percent": 200, "limits.vm_min_pu": 0.8}
+    assert cosim.run(small(keys, hours=0.5), controller).kpis["switch_operations"] > 0
+    run = cosim.run(small(keys | {"field.parallel_seconds": 0}, hours=0.5), controller)
+    assert (run.kpis["unserved_kwh"] > 0, run.kpis["overload_branch_minutes"]) == (interrupts, 0)
+    assert (len(seconds_of(run, "declined")) > 0, seconds_of(run, "refused")) == (True, [])
