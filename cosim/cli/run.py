@@ -86,7 +86,9 @@ def run(
 
 
 def _stopped(folder: Path, controller: str | None) -> str:
-    again = ["--controller", controller] if controller and ":" in controller else []
+    from controllers.registry import controller_file
+
+    again = ["--controller", controller] if controller and controller_file(controller) else []
     advice = f" To finish it: {shlex.join(['cosim', 'run', '--resume', str(folder), *again])}"
     return f"The run was stopped.{advice * (folder / 'summary.json').exists()}"
 

@@ -103,7 +103,9 @@ def _verdict(goal: Mapping[str, Any]) -> Verdict:
 
 def _figures(heading: str, kpis: Mapping[str, float]) -> Section:
     rows = [(kpi_heading(name), _number(value)) for name, value in kpis.items()]
-    return Section(heading, [Table("", ["KPI", SIDES["attempt"]], rows, wide=False)] if rows else [])
+    return Section(
+        heading, [Table("", ["KPI", SIDES["attempt"]], rows, wide=False, scrolls=False)] if rows else []
+    )
 
 
 def _actions(settings: Settings, history: Sequence[Action]) -> Section:

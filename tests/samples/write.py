@@ -70,6 +70,8 @@ def write(folder):
         shutil.copy(HERE / "v1" / name, folder)
     with chdir(folder):
         cosim.study("study.toml", out="study", workers=1)
+    for path in (folder / "study").glob("runs.*"):  # Their commands name the folder that they were made in.
+        path.write_bytes(path.read_bytes().replace(f"{folder.resolve()}/".encode(), b""))
     for page in folder.rglob("*.html"):  # Megabytes each, and made from the rest.
         page.unlink()
 

@@ -75,7 +75,7 @@ def totals(runs: Runs, with_timing: bool = True) -> list[Block]:
     if len({len(values) for values in figures}) > 1:
         caption += " A dash is a KPI that the run's release did not have."
     return [
-        Table("Key figures", columns, rows, caption, wide=len(runs) > 3),
+        Table("Key figures", columns, rows, caption, wide=len(runs) > 3, scrolls=False),
         Chart("Cost by part", parts, "Cost", stacked=True, horizontal=True),
     ]
 
@@ -102,7 +102,7 @@ def trends(runs: Runs) -> list[Block]:
                 line = over_time(label, run, values, colour=colour)
                 hours = (chart_times(run) - run.times[0]).total_seconds().to_numpy() / 3600
                 lines.append(line if same_start else replace(line, x=hours))
-        if not any(np.nan_to_num(np.asarray(line.y)).any() for line in lines):
+        if not any(np.nan_to_num(np.asarray(line.y)).round(9).any() for line in lines):
             return []
         return [Chart(title, lines, unit, "" if same_start else "Hours from the start", limits=drawn)]
 

@@ -52,7 +52,7 @@ def dispatch(run: Run) -> list[Block]:
             over_time("Removed", run, steps["shift_mw"] / 2 - steps["moved_mw"]),
         ]
         blocks.append(Chart("Demand response", lines, "MW"))
-        if run.accounts["owed_mwh"].any():
+        if run.accounts["owed_mwh"].round(6).any():
             caption = "Shifted away and not yet given back. What is owed at the end costs what shedding does."
             owed = over_time("Demand owed", run, run.accounts["owed_mwh"])
             blocks.append(Chart("Demand owed", [owed], "MWh", caption=caption))

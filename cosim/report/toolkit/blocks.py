@@ -89,7 +89,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Table(Block):
-    """Cells are text, numbers, None, `Status` or `Code`. A long table scrolls and gets a filter."""
+    """Cells are text, numbers, None, `Status` or `Code`. A long one that `scrolls` gets a filter."""
 
     kind = "table"
     title: str
@@ -97,6 +97,7 @@ class Table(Block):
     rows: Sequence[Sequence[Any]]
     caption: str = ""
     wide: bool = True
+    scrolls: bool = True
 
     def headings(self) -> list[Column]:
         headings = []

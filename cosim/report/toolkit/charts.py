@@ -161,7 +161,8 @@ class Chart(Block):
             across["categoryarray"] = list(dict.fromkeys(map(plain, rows)))
         if self.horizontal:
             along["autorange"] = "reversed"
-        ceiling = max((limit.value for limit in self.limits if limit.value > 0), default=None)
+        drawn = [np.asarray(s.y, dtype=float) for s in self.series if isinstance(s, Line) and s.y is not None]
+        floor = np.fmin.reduce(np.concatenate([[np.inf], *drawn]))
         pointwise = timeline or any(isinstance(series, Points) for series in self.series)
         return {
             "xaxis": across if self.horizontal else along,
@@ -174,7 +175,7 @@ class Chart(Block):
             "hoverlabel": {"namelength": -1},
             "barmode": "overlay" if timeline else "relative" if self.stacked else "group",
             "bargap": 0.3,
-            "shapes": [_limit(limit, self.horizontal, limit.value == ceiling) for limit in self.limits],
+            "shapes": [_limit(limit, self.horizontal, limit.value > floor) for limit in self.limits],
         }
 
 
@@ -255,9 +256,9 @@ def _axis(title: str, kind: str) -> Json:
     return axis if kind == "category" else axis | {"hoverformat": ",.5~r", "exponentformat": "none"}
 
 
-def _limit(limit: Limit, upright: bool, highest: bool) -> Json:
-    """The highest is often the top of the chart, so its label hangs beneath it."""
-    place = {"textposition": "start"} | ({"yanchor": "top"} if highest and not upright else {})
+def _limit(limit: Limit, upright: bool, upper: bool) -> Json:
+    """An upper one is often the top of the chart, so its label hangs beneath it."""
+    place = {"textposition": "start"} | ({"yanchor": "top"} if upper and not upright else {})
     at, over = "xy" if upright else "yx"
     return {
         "type": "line",
