@@ -82,10 +82,11 @@ def search(problem: Problem, catalogue: Catalogue, deadline: Deadline, with_boun
         nodes = _SOLVED_NODES[with_bound] * (turn > 0) // _ROUNDS if repricing else _SOLVED_NODES[with_bound]
         latest = _best_of_pool(pool, pricer, tried, nodes, with_bound)
         settled = any(abs(latest.rank - each.rank) <= _WORTHWHILE * abs(latest.rank) for each in tried)
+        stalled = turn >= _WIDE_ROUNDS and latest.rank > min(each.rank for each in tried)
         tried.append(latest)
-        if turn and settled:
+        if (turn and settled) or stalled:
             break
-        pricer, sequence = latest.pricer(), latest.states
+        pricer, sequence = latest.next_pricer(), latest.states
     best = min(tried, key=lambda schedule: schedule.rank) if tried else realise(problem, sequence)
     return Found(best, bound)
 

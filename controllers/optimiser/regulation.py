@@ -2,12 +2,28 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from controllers.grid.circuit import Circuit
+from controllers.grid.circuit import Circuit, Sections
 from controllers.grid.taps import Changers, changers_of
 from scenarios.arrays import Bools, Floats, Ints
+
+
+class Ratios(NamedTuple):
+    """A transformer at some positions, as its listed section between two ideal transformers."""
+
+    of_v: Floats
+    """End x case: what the section sees of the node's v."""
+    l_max: Floats
+    """(From, to, series) x case: the limits on the listed section's squared current."""
+
+    @classmethod
+    def of(cls, listed: Sections, cases: Sections) -> "Ratios":
+        at_to = (listed.z / cases.z).real
+        of_v = np.array([cases.gain / listed.gain * at_to, at_to]).round(12)
+        return cls(of_v, np.array([cases.l_max_from, cases.l_max_to, cases.l_max]) / at_to)
 
 
 @dataclass(frozen=True)
@@ -95,6 +111,22 @@ class Regulation:
         )
         order = np.argsort(settings @ changers.lifting, kind="stable")
         return Bank(edge, members, settings[order], members[self.commanded[members]], in_step)
+
+    def ratios(self, circuit: Circuit, bank: Bank) -> Ratios | None:
+        """For each setting. None where transformers in parallel move apart, and a current circulates."""
+        listed, each = (
+            circuit.sections.take(np.array([bank.edge])),
+            self.changers.sections(circuit, bank.edge, bank.settings),
+        )
+        at_to = listed.z / each.z
+        alike = [
+            (at_to, at_to.real + 0j),
+            (each.y_from, listed.y_from * at_to),
+            (each.y_to, listed.y_to * at_to),
+        ]
+        if bank.in_step and all(np.allclose(*pair, rtol=1e-9, atol=1e-9) for pair in alike):
+            return Ratios.of(listed, each)
+        return None
 
     def operations(self, taps: Floats) -> float:
         """Of a sequence of positions (period x changer)."""

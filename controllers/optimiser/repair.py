@@ -60,6 +60,8 @@ class Dispatch:
     cone_slack_mw: float = 0.0
     mismatch_pu: float = 0.0
     relinearised: bool = False
+    true_prices: Prices | None = None
+    """Those of the repaired solve. Where the relaxation burns a surplus, its own undervalue storage."""
 
 
 def relax(terms: Terms) -> Dispatch | None:
@@ -100,6 +102,7 @@ def repaired(terms: Terms, relaxed: Dispatch) -> Dispatch:
         relaxed,
         outcome=found.outcome,
         cost=found.cost,
+        true_prices=found.prices if terms.around is not None else None,
         cone_slack_mw=found.cone_slack_mw,
         mismatch_pu=found.mismatch_pu,
         relinearised=relaxed.cone_slack_mw >= _TIGHT_MW,

@@ -17,7 +17,6 @@ from controllers.optimiser.search.tapping import best_taps
 from scenarios.arrays import Bools, Floats
 
 _ROUNDING_MWH = 1e-5
-_RETAPPINGS = 2
 
 
 class Known(NamedTuple):
@@ -100,6 +99,11 @@ class Schedule:
     def rank(self) -> float:
         return self.objective + float(self.outcome.penalty.sum())
 
+    def next_pricer(self) -> Pricer:
+        """As `pricer`, but at the multipliers that steer a search best, and not those that prove most."""
+        prices = self.dispatch and self.dispatch.true_prices
+        return replace(self.pricer(), prices=prices) if prices else self.pricer()
+
     def pricer(self, upper: Floats | None = None) -> Pricer:
         """Prices other cells at this schedule's multipliers."""
         problem = self.problem
@@ -127,12 +131,10 @@ def realise(
         return _dispatched(Cells.of_states(problem, states, taps), states, upper)
     taps = best_taps(Cells.of_states(problem, states), resting_pricer(problem))
     best = realise(problem, states, upper, taps)
-    for _ in range(_RETAPPINGS if problem.coupled else 0):
-        before, taps = best, best_taps(Cells.of_states(problem, states), best.pricer(upper))
+    if problem.coupled:  # Again, at what storage and demand response have turned out to be worth.
+        taps = best_taps(Cells.of_states(problem, states), replace(best.next_pricer(), upper=upper))
         if not np.array_equal(taps, best.tap_position):
-            best = min(best, realise(problem, states, upper, taps), key=lambda schedule: schedule.rank)
-        if best is before:
-            break
+            return min(best, realise(problem, states, upper, taps), key=lambda schedule: schedule.rank)
     return best
 
 

@@ -43,13 +43,6 @@ class Windings:
     """The instances that no ratio describes. They are wires with any ratio, which may consume any P and Q."""
 
 
-class _Ratios(NamedTuple):
-    """End x setting: on v, and on the listed section's limit for the squared current there."""
-
-    of_v: Floats
-    l_max: Floats
-
-
 def pinned_windings(problem: Problem, layout: Layout, u_from: Linear, u_to: Linear) -> Windings:
     """At the positions that the forest of the layout's cells has."""
     assert layout.cells and problem.regulation
@@ -74,7 +67,7 @@ def open_windings(
         if not len(at := np.flatnonzero(layout.edge == bank.edge)):
             continue
         changed.append(at)
-        if (ratios := _ratios(circuit, regulation, bank)) is None:
+        if (ratios := regulation.ratios(circuit, bank)) is None:
             sections.put(at, _WIRE)
             columns[0][at] = program.variables(layout.edge_cell[at]).columns
             unknown.append(at)
@@ -90,18 +83,6 @@ def open_windings(
         sections.l_max_from[at], sections.l_max_to[at], sections.l_max[at] = ratios.l_max.max(axis=1)
     v_from, v_to = map(Linear.of, columns)
     return Windings(sections, v_from, v_to, np.concatenate(changed), tuple(choices), np.concatenate(unknown))
-
-
-def _ratios(circuit: Circuit, regulation: Regulation, bank: Bank) -> _Ratios | None:
-    """None for transformers in parallel whose ratios move apart, so that a current circulates."""
-    listed = circuit.sections.take(np.array([bank.edge]))
-    each = regulation.changers.sections(circuit, bank.edge, bank.settings)
-    at_to = listed.z / each.z
-    alike = [(at_to, at_to.real + 0j), (each.y_from, listed.y_from * at_to), (each.y_to, listed.y_to * at_to)]
-    if not bank.in_step or not all(np.allclose(*pair, rtol=1e-9, atol=1e-9) for pair in alike):
-        return None
-    of_v = np.array([each.gain / listed.gain * at_to.real, at_to.real]).round(12)
-    return _Ratios(of_v, np.array([each.l_max_from, each.l_max_to, each.l_max]) / at_to.real)
 
 
 def _choose(
@@ -180,7 +161,7 @@ def setting_limits(
 ) -> None:
     """A tap changes what the rated current of its winding is in the section:  I^2 <= sum(w_k I_k^2)."""
     assert problem.regulation
-    ratios, at = _ratios(problem.circuit, problem.regulation, choice.bank), np.unique(choice.instance)
+    ratios, at = problem.regulation.ratios(problem.circuit, choice.bank), np.unique(choice.instance)
     assert ratios
     for current, limit in zip(currents, ratios.l_max, strict=False):
         if np.isfinite(most := limit.max()) and limit.min() < most * (1 - 1e-9):

@@ -1,14 +1,17 @@
 """The dual function of a cell's cone program, which docs/bounds.md derives. Any multipliers will do."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from controllers.grid.sweep import Marginals, squared
 from controllers.optimiser.reach import reach_of
 from controllers.optimiser.search.hinge import Hinge
-from controllers.optimiser.search.tangent import Tangent
-from scenarios.arrays import Complexes, Floats
+from controllers.optimiser.search.leeway import Leeway, leeway_of
+from controllers.optimiser.search.tangent import Gradient, Tangent
+from scenarios.arrays import Complexes, Floats, Ints
+
+_NESTED = 3
 
 
 @dataclass(frozen=True)
@@ -40,20 +43,45 @@ class Multipliers:
             hinge.limits_source * weight * (hinge.excess - (per_import.conj() * tangent.taken).real),
         )
 
+    def cut_at(self, tangent: Tangent, at: Ints) -> "Multipliers":
+        """Without the voltage equations at `at`: the limits of their nodes take over the multipliers."""
+        forest, per_v = tangent.cells.forest, np.zeros(len(tangent.demand))
+        for _ in range(_NESTED):
+            per_v[at] += self.network.of_v[at] - forest.subtree_sum(per_v)[at]
+        change = tangent.marginals(Gradient(0 * per_v, per_v, 0 * self.of_import))
+        return replace(self, network=self.network.plus(change, np.ones(len(per_v))))
 
-def dual_value(tangent: Tangent, multipliers: Multipliers) -> Floats:
-    """For each cell: a lower bound on its hourly cost, with the taps as listed."""
+
+def lower_bound(tangent: Tangent, hinged: Multipliers | None = None) -> Floats:
+    """For each cell: on its hourly cost, at any positions of its taps."""
+    bound = lossless_bound(tangent, np.clip(0.0, tangent.rates.sell, tangent.rates.buy))
+    if (leeway := leeway_of(tangent.cells)) is None:
+        return np.maximum(bound, lossless_bound(tangent, tangent.gradient.per_import.real))
+    tried = [hinged or Multipliers.of_cost(tangent)]
+    if len(leeway.at):  # Another position may mend the hinge, or be kept from the best one by a limit.
+        tried += [Multipliers.of_cost(tangent)] if hinged else []
+        tried += [each.cut_at(tangent, leeway.at) for each in tried]
+    return np.asarray(np.fmax.reduce([bound, *(dual_value(tangent, each, leeway) for each in tried)]))
+
+
+def dual_value(tangent: Tangent, multipliers: Multipliers, leeway: Leeway | None = None) -> Floats:
+    """For each cell: a lower bound on its hourly cost. Without `leeway`, the taps stay where they are."""
     cells, flow, dual = tangent.cells, tangent.flow, multipliers.network
     forest, circuit, (v_min, v_max, _) = cells.forest, cells.problem.circuit, cells.limits
     top_up = (abs(dual.of_l_in_price) / 2 - dual.of_l).clip(0)
     of_l, of_rating = np.maximum(dual.of_l + top_up, 1e-300), multipliers.of_rating + top_up
     to_parent = dual.of_v + dual.of_l_in_price**2 / of_l * squared(flow.s / flow.v_parent)
+    by_own, most_current = 0.0 * of_l, _most_current(tangent)
+    if leeway and len(leeway.at):
+        by_near, by_far = _by_ratios(tangent, multipliers, leeway, to_parent)
+        to_parent[leeway.at] -= by_near
+        by_own[leeway.at], most_current[leeway.at] = by_far, most_current[leeway.at] * leeway.of_l_max
     at_source = to_parent[forest.root] * circuit.head_v[forest.head]
     to_parent[forest.root] = 0
-    on_v = dual.of_v + tangent.gradient.per_v + (dual.price * forest.y).real
+    on_v = dual.of_v + tangent.gradient.per_v + (dual.price * forest.y).real + by_own
     on_v -= np.bincount(forest.parent, to_parent, len(of_l))
     each = (dual.price.conj() * tangent.demand).real + np.minimum(on_v * v_min, on_v * v_max)
-    each -= of_rating * np.where(of_rating > 0, _most_current(tangent), 0)
+    each -= of_rating * np.where(of_rating > 0, most_current, 0)
 
     levers = _least_of_levers(tangent, tangent.along_levers(dual))
     shunt = circuit.head_s[forest.head]
@@ -61,10 +89,29 @@ def dual_value(tangent: Tangent, multipliers: Multipliers) -> Floats:
     return np.asarray(forest.tree_sum(each) - at_source + levers + at_head + multipliers.constant)
 
 
-def lossless_bound(tangent: Tangent) -> Floats:
-    """The same at one price throughout, with no loss or all there can be. It holds at any tap positions."""
+def _by_ratios(
+    tangent: Tangent, multipliers: Multipliers, leeway: Leeway, to_parent: Floats
+) -> tuple[Floats, Floats]:
+    """The least that other ratios add to the weights of the parent's v, and of the position's own."""
+    forest, problem, at, dual = tangent.cells.forest, tangent.cells.problem, leeway.at, multipliers.network
+    sections, parent = forest.sections(problem.circuit).take(at), forest.parent[at]
+    forward = problem.circuit.ends[forest.edge[at], 1] == forest.node[at]
+    y_near, y_far = (
+        np.where(forward, [sections.y_from, sections.y_to], [sections.y_to, sections.y_from])
+        * forest.edge_scale[at]
+    )
+    above, loss = (
+        np.where(parent == at, multipliers.of_import[forest.tree[at]], dual.price[parent]),
+        problem.costs.loss_per_mwh,
+    )
+    near = ((above + loss) * y_near).real - to_parent[at]
+    far = ((dual.price[at] + loss) * y_far).real + dual.of_v[at]
+    return (leeway.near * near).min(axis=0), (leeway.far * far).min(axis=0)
+
+
+def lossless_bound(tangent: Tangent, price: Floats) -> Floats:
+    """At one price in each cell, within its rates, and with no loss or all there can be."""
     cells, forest, problem = tangent.cells, tangent.cells.forest, tangent.cells.problem
-    price = np.clip(0.0, tangent.rates.sell, tangent.rates.buy)
     bound = _least_of_levers(tangent, price[cells.levers.cell] * cells.levers.direction.real)
     if price.any():
         device = price[forest.tree] * problem.circuit.g_device[forest.node]

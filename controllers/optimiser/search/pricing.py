@@ -20,7 +20,7 @@ from controllers.optimiser.levers import Kind
 from controllers.optimiser.problem import Problem
 from controllers.optimiser.regulated import Swept, swept
 from controllers.optimiser.regulation import Regulation
-from controllers.optimiser.search.dual import Multipliers, dual_value, lossless_bound
+from controllers.optimiser.search.dual import Multipliers, dual_value, lower_bound
 from controllers.optimiser.search.hinge import HARD_PER_MW, Hinge, nearest_hinge
 from controllers.optimiser.search.knapsack import Knapsack, Packed
 from controllers.optimiser.search.tangent import USABLE_V, Offer, Tangent
@@ -116,7 +116,7 @@ class Pricer:
     def _on_side(self, cells: Cells, side: Side, bound: bool) -> Priced:
         start = self.reference.take(cells.levers.flat)
         if not self.passes:
-            return glance(Tangent.lossless(cells, self._offer(cells), cells.rates.on(side), start))
+            return glance(Tangent.lossless(cells, self._offer(cells), cells.rates.on(side), start), bound)
         latest = one_pass(Tangent.at(cells, self._offer(cells), cells.rates.on(side), start), bound)
         priced, at = latest.priced, np.arange(len(cells))
         for _ in range(0 if bound else self.passes - 1):
@@ -215,7 +215,7 @@ def one_pass(tangent: Tangent, with_bound: bool) -> Pass:
     else:
         packed = Packed(tangent.downhill, *np.zeros((2, len(cells))))
         found = stride(tangent, hinge, packed)
-    bound = _bound(tangent, multipliers) if with_bound else np.full(len(cells), -np.inf)
+    bound = lower_bound(tangent, multipliers) if with_bound else np.full(len(cells), -np.inf)
 
     beyond = USABLE_V[0] - np.minimum.reduceat(tangent.flow.v, cells.forest.root)
     estimate = np.where(beyond > 0, np.maximum(found.estimate, HARD_PER_MW * (1 + beyond)), found.estimate)
@@ -229,17 +229,11 @@ def one_pass(tangent: Tangent, with_bound: bool) -> Pass:
     )
 
 
-def glance(tangent: Tangent) -> Priced:
+def glance(tangent: Tangent, with_bound: bool) -> Priced:
     """The dual function as if no limit bound. It is close where none does, and too low elsewhere."""
-    problem, unknown = tangent.cells.problem, np.zeros(len(tangent.cells), dtype=bool)
-    value = problem.hours * dual_value(tangent, Multipliers.of_cost(tangent))
-    tapped = problem.regulation and problem.regulation.banks
-    return Priced(
-        value, problem.hours * lossless_bound(tangent) if tapped else value.copy(), unknown, ~unknown
-    )
-
-
-def _bound(tangent: Tangent, multipliers: Multipliers | None) -> Floats:
-    if (regulation := tangent.cells.problem.regulation) and regulation.banks:
-        return lossless_bound(tangent)
-    return np.fmax(lossless_bound(tangent), dual_value(tangent, multipliers or Multipliers.of_cost(tangent)))
+    problem = tangent.cells.problem
+    bound = value = dual_value(tangent, Multipliers.of_cost(tangent))
+    if problem.regulation and problem.regulation.banks:
+        bound = lower_bound(tangent) if with_bound else np.full(len(value), -np.inf)
+    unknown = np.ones(len(value), dtype=bool)
+    return Priced(problem.hours * value, problem.hours * bound, rough=~unknown, improvable=unknown)

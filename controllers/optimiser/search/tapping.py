@@ -21,7 +21,10 @@ _CORRECTIONS = 3
 
 
 def best_taps(cells: Cells, pricer: Pricer) -> Floats:
-    """Period x changer, starting from the pricer's. `cells` are those of a whole sequence."""
+    """Period x changer, starting from the pricer's. `cells` are those of a whole sequence.
+
+    Cone solves check the estimates only at the final prices: where no lever spans periods.
+    """
     regulation, taps = cells.problem.regulation, pricer.reference_taps
     assert regulation
     banks = [bank for bank in regulation.banks if len(bank.commanded) and bank.edge in cells.forest.edge]
@@ -76,7 +79,11 @@ def _best_along(cells: Cells, pricer: Pricer, bank: Bank, options: Floats) -> Fl
         costs[:, period] = estimate
         path = _cheapest(cells, options, costs)
         doubtful = rough & (abs(np.arange(len(options))[:, None] - path[period]) <= 1)
-        if not rough[path[period], np.arange(len(own))].any() or correction == _CORRECTIONS:
+        if (
+            problem.coupled
+            or not rough[path[period], np.arange(len(own))].any()
+            or correction == _CORRECTIONS
+        ):
             break
         found = dispatch(cells_at(*np.nonzero(doubtful)), pricer.prices, pricer.upper)
         estimate[doubtful], rough[doubtful] = found.outcome.cost_at(pricer.prices.lever), False

@@ -7,13 +7,14 @@ import pytest
 from controllers.contract import Setup
 from controllers.grid.circuit import Circuit
 from controllers.grid.powerflow import power_flow
+from controllers.optimiser.cells import Cells
 from controllers.optimiser.decomposition import Deadline, search
 from controllers.optimiser.dispatch import cell_bounds
 from controllers.optimiser.levers import Kind
 from controllers.optimiser.monolithic import solve_unaided
 from controllers.optimiser.problem import build_problem
 from controllers.optimiser.proof.by_hull import meshed_bound
-from controllers.optimiser.schedule import realise
+from controllers.optimiser.schedule import realise, resting_pricer
 from controllers.optimiser.search.catalogue import Catalogue
 from controllers.optimiser.switching import FREE, Switching
 from controllers.planning import intact_problem
@@ -160,6 +161,23 @@ def test_taps_stay_when_they_are_not_to_be_commanded_and_follow_the_plan_when_th
         for final in (None, np.array([-1.0, 0]))
     )
     assert (alone.tap_position[0, 0], planned.tap_position[0, 0]) == (0, -1)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_quick_bound_of_a_cell_holds_at_every_position_and_is_close(seed):
+    rng = np.random.default_rng(seed)
+    network = few_positions(two_levels(["hv", "lv"][seed % 2], seed % 3 == 0, commanded=True))
+    load, sun = [rng.uniform(0.3, 0.8), rng.uniform(1, 1.6), 0.2], [0, 0, rng.uniform(0.5, 1)]
+    problem = problem_of(network, load, sun, tap_position=np.full(len(network.tap_changers), seed % 3 - 1.0))
+    cells, pricer = (
+        Cells.of_states(problem, np.tile(problem.switching.initial, (3, 1))),
+        resting_pricer(problem),
+    )
+    exact = cell_bounds(cells, pricer.prices, pricer.upper)
+    for passes in (0, 1):
+        quick = replace(pricer, passes=passes).of(cells, bound=True).bound
+        assert (quick <= exact * (1 + 1e-5)).all()
+        assert quick[0] > 0.95 * exact[0]
 
 
 def test_bounds_hold_where_a_current_circulates_between_unlike_transformers():
