@@ -55,7 +55,7 @@ class _Section:
         self._wires, self._position, self._operable, self._struck = wires, position, operable, struck
         self.buses: set[int] = set()
         beyond: dict[int, list[int]] = defaultdict(list)
-        reached = []
+        reached: list[int] = []
         for branch in struck:
             for end in wires.touched(branch, position):
                 switch = self._best(wires.switches_at[branch][end])
@@ -80,7 +80,7 @@ class _Section:
 
     @property
     def barred(self) -> Bools:
-        barred = np.isin(self._wires.bus_ends, list(self.buses)).any(axis=1)
+        barred = np.array([not self.buses.isdisjoint(ends) for ends in self._wires.bus_ends], dtype=bool)
         barred[self._struck] = True
         return barred
 

@@ -107,7 +107,7 @@ class Window:
         return problem.with_balance(control.balance_weight, control.balance_buys_curtailment)
 
     def solved(self) -> "Move":
-        """A transfer that interrupts the supply is made only if it relieves a limit in the first period."""
+        """A transfer that interrupts the supply is made only to relieve a limit now, and if that pays."""
         situation, switching = self.situation, self.switching
         if situation.outage or not situation.interrupting.any():
             return self._best()
@@ -121,8 +121,20 @@ class Window:
         free = self._best()
         other = free.again(1)
         excess, less = (float(move.schedule.outcome.penalty.sum()) for move in (first, other))
-        relieves = less < 0.99 * excess or (less <= excess and other.relief_mw < first.relief_mw - _WORTH_MW)
-        return free if relieves else gentle
+        relieves = less <= excess and other.relief_mw < first.relief_mw - _WORTH_MW
+        pays = gentle.schedule.objective - free.schedule.objective > self._interruption_cost(free.states[0])
+        return free if less < 0.99 * excess or (relieves and pays) else gentle
+
+    def _interruption_cost(self, links: Bools) -> float:
+        """If every transfer on the way to this state opened first."""
+        situation, circuit = self.situation, self.situation.circuit
+        before, during = (
+            circuit.topology.trace(circuit.switch_state(state, situation.switches)).live
+            for state in (situation.present, situation.present & links)
+        )
+        cut_off = (before & ~during)[[circuit.network.bus_index[load.bus] for load in circuit.network.loads]]
+        mwh = self.forecast.load_p_mw[0, cut_off].clip(0).sum() * self.setup.equipment.switch_seconds / 3600
+        return float(self.setup.costs.shedding_per_mwh * mwh)
 
     def _best(self) -> "Move":
         return Move(self, solve(self.problem, self.setup.solver, self.situation.catalogue))

@@ -84,8 +84,8 @@ class Wires(Shared):
     @cached_property
     def breakers(self) -> frozenset[str]:
         """The branches that have one: transformers, and the lines that leave a busbar."""
-        lines = zip(self.network.lines, self._at_busbar.any(axis=1), strict=False)
-        heads = [line.name for line, leaves in lines if leaves and not line.is_coupler]
+        lines = zip(self.network.lines, self._at_busbar, strict=False)
+        heads = [line.name for line, ends in lines if ends.any() and not line.is_coupler]
         return frozenset([*heads, *(unit.name for unit in self.network.transformers)])
 
     @cached_property

@@ -37,7 +37,7 @@ def checked_command(command: object, network: Network) -> Command:
     """A copy of plain values, which its sender can no longer change. Raises InputError."""
     if not isinstance(command, Command):
         raise InputError(Finding("", f"{_shown(command)} is not a Command", "Return cosim.Command(...)."))
-    findings, parts = [], {}
+    findings, parts = [], dict[str, Any]()
     for key, point in SET_POINTS.items():
         values = getattr(command, key)
         if not isinstance(values, Mapping):

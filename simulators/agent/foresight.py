@@ -53,6 +53,6 @@ class Foresight:
         for occurrence in self._load_steps:
             elapsed, event = seconds - occurrence.start_seconds, occurrence.event
             during = (elapsed >= 0) & (elapsed < 60 * (event.minutes or np.inf))
-            struck = [occurrence.element in ("", name) for name in self._loads]
+            struck = np.array([occurrence.element in ("", name) for name in self._loads], dtype=bool)
             factors[np.ix_(during, struck)] *= event.factor or 0.0
         return factors

@@ -308,4 +308,5 @@ class Field:
 
 def setpoints_after(setpoints: Command, order: Order) -> Command:
     kept = setpoints if order.keep_setpoints else Command()
-    return Command(**{key: {**getattr(kept, key), **getattr(order.command, key)} for key in _HELD})
+    parts: dict[str, Any] = {key: {**getattr(kept, key), **getattr(order.command, key)} for key in _HELD}
+    return Command(**parts)

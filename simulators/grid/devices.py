@@ -103,7 +103,7 @@ class DeviceModel(Shared):
             clipped["generation_limit_mw", generators.names[index]] = limit[index], output[index]
         q_range, own_q = self._q_range(output), generators["q_per_p"] * output
         obeys = running & np.isnan(generators["vm_pu"])
-        generator_q = follow("generator_q_mvar", generators, *(q_range - own_q), obeys)
+        generator_q = follow("generator_q_mvar", generators, q_range[0] - own_q, q_range[1] - own_q, obeys)
         generator_q = (own_q + generator_q).clip(*q_range) * running
         q_room = np.where(running, q_range - generator_q, 0.0)
 

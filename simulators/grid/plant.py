@@ -159,7 +159,7 @@ class Plant:
             self._metered(flow, field.outages),
             voltage_violation=self._banded & (beyond_pu > VOLTAGE_TOLERANCE_PU) & counted,
             overload=(flow.loading_percent > envelope.loading_percent + LOADING_TOLERANCE_PERCENT) & counted,
-            exchange_violation=(beyond_mw > EXCHANGE_TOLERANCE_MW).any(axis=1) & counted,
+            exchange_violation=(beyond_mw.max(axis=1) > EXCHANGE_TOLERANCE_MW) & counted,
             tap_position=taps.position,
             tap_operations=operations,
             log=() if flow.converged else (_COLLAPSE,),

@@ -36,7 +36,8 @@ def test_doing_nothing_scores_0_and_following_the_advice_at_least_90(name, tmp_p
     with closing(Session(scenario, tmp_path)) as session:
         while not session.desk.loop.done:
             session.act(order(session.advice("trainee")["command"]))
-            session.advance(3)
+            if not session.desk.present.field.woken:
+                session.advance(3)
     followed = debrief(scenario, session.history).results
     idle = debrief(scenario, [action for action in session.history if action.author != "trainee"]).results
     assert (idle["score"], followed["score"] >= 90) == (0, True)
