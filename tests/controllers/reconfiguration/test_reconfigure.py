@@ -103,8 +103,10 @@ def test_the_command_proves_a_gap_shows_its_progress_and_owns_up_to_a_time_limit
 
 
 def test_a_binding_limit_costs_loss_and_an_impossible_one_is_named():
+    feeder, movable = read_network("ieee33"), {f"S{n}" for n in (*range(7, 15), 28, *range(31, 38))}
+    switches = tuple(s if s.name in movable else replace(s, level=None) for s in feeder.switches)
     free, held, impossible = (
-        reconfigure(Snapshot(read_network("ieee33"), Limits(vm_min_pu=limit)))[0]
+        reconfigure(Snapshot(replace(feeder, switches=switches), Limits(vm_min_pu=limit)))[0]
         for limit in (0.9, 0.94, 0.96)
     )
     assert (free.status, free.open) == ("optimal", ["S7", "S9", "S14", "S32", "S37"])
