@@ -8,8 +8,10 @@ import typer
 from cosim.cli.calibrate import calibrate
 from cosim.cli.check import check
 from cosim.cli.init import init
+from cosim.cli.judge import judge
 from cosim.cli.output import print_error
 from cosim.cli.plan import plan
+from cosim.cli.points import points
 from cosim.cli.reconfigure import reconfigure
 from cosim.cli.report import report
 from cosim.cli.reproduce import reproduce
@@ -56,7 +58,9 @@ app.command()(series)
 app.command()(calibrate)
 app.command()(study)
 app.command()(validate)
+app.command()(judge)
 app.command()(serve)
+app.command()(points)
 app.command()(train)
 app.command()(reproduce)
 
