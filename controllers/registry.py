@@ -29,17 +29,21 @@ def controller_file(spec: str) -> Path | None:
 
 
 def controller_class(spec: str) -> type[Controller]:
-    """`spec` is a built-in name or `path/to/file.py:Class`. Loading a file runs it."""
+    """`spec` is a built-in name, `path/to/file.py:Class` or `path/to/file.fmu`. Loading Python runs it."""
     if spec in BUILT_IN:
         module, name = BUILT_IN[spec].split(".")
         found: type[Controller] = getattr(importlib.import_module(f"controllers.builtin.{module}"), name)
         return found
-    file, _, name = spec.rpartition(":")
-    if not file.endswith(".py"):
+    if (path := controller_file(spec)) is None:
         remedy = "" if spec.endswith(".py") else f"{suggest(spec, BUILT_IN)} "
-        remedy += "Give a controller of your own as path/to/file.py:Class."
+        remedy += "Give a controller of your own as path/to/file.py:Class, or as path/to/file.fmu."
         raise InputError(Finding("controller", f"There is no controller '{spec}'", remedy))
-    names = _run_file(Path(file).expanduser())
+    if path.suffix != ".py":
+        from controllers.fmu import fmu_class
+
+        return fmu_class(path)
+    file, _, name = spec.rpartition(":")
+    names = _run_file(path)
     classes = {
         key: value
         for key, value in names.items()
@@ -50,8 +54,10 @@ def controller_class(spec: str) -> type[Controller]:
             suggest(name, classes) if classes and name not in names else "Derive it from cosim.Controller."
         )
         raise InputError(Finding(file, f"There is no controller class '{name}'", remedy))
-    if classes[name].__abstractmethods__:
-        raise InputError(Finding(file, f"{name} has no step method", "Write step(self, observation)."))
+    for method in classes[name].__abstractmethods__:
+        raise InputError(
+            Finding(file, f"{name} has no {method} method", f"Write {method}(self, observation).")
+        )
     return classes[name]
 
 
