@@ -1,32 +1,28 @@
-"""The closed loop as a Gymnasium environment. One step is one decision."""
+"""The closed loop as a Gymnasium environment with Dict spaces. `cosim.gym` has the flat one."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from controllers.contract import SET_POINTS, Command, Observation
-from cosim.loop.loop import Loop
-from cosim.results.score import priced_cost
+from controllers.contract import SET_POINTS, Command
+from cosim.gym.ranges import meant
+from cosim.gym.stepping import LoopEnv
 from scenarios.bundled import DEFAULT_SCENARIO
 from scenarios.errors import Finding, InputError, import_extra, suggest
 from scenarios.scenario import Scenario, as_scenario
 
-import_extra("gymnasium", "gym")
-
-import gymnasium  # noqa: E402
-from gymnasium import spaces  # noqa: E402
+spaces = import_extra("gymnasium.spaces", "gym")
 
 Arrays = dict[str, NDArray[Any]]
 
-_FAR = 1e6
+_FAR, _SLIVER = 1e6, 1e-6
 _READINGS = ("storage_mwh", "vm_pu", "loading_percent", "transformer_p_mw", "load_p_mw", "generation_mw")
 
 
-class GridEnv(gymnasium.Env[Arrays, Mapping[str, ArrayLike] | Command]):
+class GridEnv(LoopEnv[Arrays, Mapping[str, ArrayLike] | Command]):
     """The closed loop as a Gymnasium environment.
 
     An action is a `Command`, or arrays under its field names; a field that is left out has no effect.
@@ -36,20 +32,18 @@ class GridEnv(gymnasium.Env[Arrays, Mapping[str, ArrayLike] | Command]):
     so far. `observation` is what a `Controller` would see, and `loop` takes plans and what-ifs.
     """
 
-    loop: Loop
-
     def __init__(self, scenario: str | Path | Scenario = DEFAULT_SCENARIO) -> None:
         self._scenario = as_scenario(scenario)
-        self.loop, self._episodes = Loop(self._scenario, "gymnasium"), 0
-        self.setup, net = self.loop.setup, self._scenario.network
-        actions: dict[str, spaces.Space[Any]] = {}
+        super().__init__(self._scenario)
+        self._episodes, net = 0, self._scenario.network
+        actions: dict[str, Any] = {}
         for key, point in SET_POINTS.items():
             if (elements := point.elements(net)) and point.values != "flag":
                 low, high = np.array([point.span(element) for element in elements], dtype=float).T
-                closed = 1e-6 * (low == high)  # Gymnasium warns of a range without width.
+                closed = _SLIVER * (low == high)  # Gymnasium warns of a range without width.
                 actions[key] = spaces.Box(low - closed, high + closed, dtype=np.float64)
-        seen: dict[str, spaces.Space[Any]] = {
-            key: spaces.Box(-_FAR, _FAR, values.shape, np.float64) for key, values in self._arrays().items()
+        seen: dict[str, Any] = {
+            key: spaces.Box(-_FAR, _FAR, values.shape, np.float64) for key, values in self._seen().items()
         }
         if net.switches:
             actions["switches"], seen["switch_closed"] = (
@@ -58,10 +52,6 @@ class GridEnv(gymnasium.Env[Arrays, Mapping[str, ArrayLike] | Command]):
         self.action_space: Any = spaces.Dict(actions)
         self.observation_space: Any = spaces.Dict(seen)
 
-    @property
-    def observation(self) -> Observation:
-        return self.loop.observation
-
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Arrays, dict[str, Any]]:
@@ -69,36 +59,12 @@ class GridEnv(gymnasium.Env[Arrays, Mapping[str, ArrayLike] | Command]):
         if seed is None and not self._episodes:
             seed = self._scenario.settings.seed
         super().reset(seed=seed)
-        drawn = int(self.np_random.integers(2**62)) if seed is None else seed
-        self.loop.close()
-        settings = self._scenario.settings.model_copy(update={"seed": drawn})
-        self.loop, self._episodes = (
-            Loop(replace(self._scenario, settings=settings), "gymnasium"),
-            self._episodes + 1,
-        )
-        return self._arrays(), {"kpis": self.loop.recorder.kpis}
+        self._episodes += 1
+        return self._begin(self._scenario, seed)
 
-    def step(
-        self, action: Mapping[str, ArrayLike] | Command
-    ) -> tuple[Arrays, float, bool, bool, dict[str, Any]]:
-        """The end of the scenario truncates the episode, since the network goes on."""
-        loop, settings = self.loop, self.loop.scenario.settings
-        before = priced_cost(loop.recorder.kpis, settings)
-        refusal = loop.order(action if isinstance(action, Command) else self._command(action))
-        loop.advance_to_decision()
-        kpis = loop.recorder.kpis
-        return (
-            self._arrays(),
-            before - priced_cost(kpis, settings),
-            False,
-            loop.done,
-            {"kpis": kpis, "refusal": refusal or ""},
-        )
-
-    def close(self) -> None:
-        self.loop.close()
-
-    def _command(self, action: Mapping[str, ArrayLike]) -> Command:
+    def _command(self, action: Mapping[str, ArrayLike] | Command) -> Command:
+        if isinstance(action, Command):
+            return action
         if not isinstance(action, Mapping):
             remedy = (
                 "Give a dict like action_space.sample(). For flat arrays, see gymnasium.spaces.unflatten."
@@ -113,10 +79,21 @@ class GridEnv(gymnasium.Env[Arrays, Mapping[str, ArrayLike] | Command]):
                 raise InputError(
                     Finding(f"action[{key!r}]", f"This is not {len(names)} values", "See action_space.")
                 )
-            parts[key] = dict(zip(names, np.asarray(values).tolist(), strict=True))
+            parts[key] = self._named(key, np.asarray(values).tolist())
         return Command(**parts)
 
-    def _arrays(self) -> Arrays:
+    def _named(self, key: str, values: list[Any]) -> dict[str, Any]:
+        """Within the space, an element that can follow nothing gets no order."""
+        point, named = SET_POINTS[key], {}
+        for element, value in zip(point.elements(self.setup.network), values, strict=True):
+            low, high = point.span(element)
+            if point.values == "flag" or not isinstance(value, int | float):
+                named[element.name] = value
+            elif low < high or not abs(value - low) <= 2 * _SLIVER * max(abs(low), 1):
+                named[element.name] = meant(key, value, low, high)
+        return named
+
+    def _seen(self) -> Arrays:
         observation = self.observation
         measurement, forecast = observation.measurement, observation.forecast
         readings: dict[str, Any] = {key: getattr(measurement, key) for key in _READINGS} | {
