@@ -40,7 +40,7 @@ if TYPE_CHECKING:
     from simulators.agent.simulator import AgentSimulator as AgentSimulator
     from simulators.field.simulator import FieldSimulator as FieldSimulator
     from simulators.forecast.simulator import ForecastSimulator as ForecastSimulator
-    from simulators.grid.simulator import GridSimulator as GridSimulator
+    from simulators.world.simulator import GridSimulator as GridSimulator
 
 _MODULES = {
     "run": "cosim.loop.running",
@@ -69,7 +69,7 @@ _MODULES = {
     "ForecastSimulator": "simulators.forecast.simulator",
     "AgentSimulator": "simulators.agent.simulator",
     "FieldSimulator": "simulators.field.simulator",
-    "GridSimulator": "simulators.grid.simulator",
+    "GridSimulator": "simulators.world.simulator",
     "RecorderSimulator": "cosim.loop.recording",
     "InputError": "scenarios.errors",
     "RunError": "cosim.errors",

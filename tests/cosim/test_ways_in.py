@@ -1,4 +1,4 @@
-"""One controller, four ways in, one result. These are the examples as users run them."""
+"""One controller, many ways in, one result. These are the examples as users run them."""
 
 import json
 import shutil
@@ -49,6 +49,42 @@ def test_javascript_over_http(scenario, kpis):
 def test_a_mosaik_world_of_ones_own_with_the_grid_over_a_socket(scenario, kpis, tmp_path):
     output(sys.executable, EXAMPLES / "own_world.py", tmp_path / "run", SHAVER, scenario)
     assert cosim.open_run(tmp_path / "run").kpis == kpis
+
+
+NOON = ("ieee33-rdg", "--hours", 1, "--set", "time.start=2025-06-18T11:00")
+
+
+@pytest.fixture(scope="module")
+def droop():
+    controller = f"{EXAMPLES}/voltage_droop.py:VoltageDroop"
+    return cosim.run("ieee33-rdg", controller, hours=1, overrides={"time.start": "2025-06-18T11:00"}).kpis
+
+
+@pytest.mark.parametrize("protocol", ["modbus", "iec104"])
+def test_a_scada_master(protocol, droop, cli):
+    Path("points.json").write_text(cli("points", "ieee33-rdg", "--json").out)
+    serve = [sys.executable, "-m", "cosim", "serve", *NOON, f"--{protocol}", 0, "--lockstep", "--out", "run"]
+    with subprocess.Popen(list(map(str, serve)), stdout=subprocess.PIPE, text=True) as server:
+        try:
+            address, _, port = server.stdout.readline().rpartition(":")
+            assert address == f"{protocol}://127.0.0.1"
+            output(sys.executable, EXAMPLES / f"voltage_droop_{protocol}.py", "points.json", int(port))
+            assert server.wait(60) == 0
+        finally:
+            server.terminate()
+    assert cosim.open_run("run").kpis == pytest.approx(droop, rel=1e-5)
+    assert Path("run/report.html").exists()
+
+
+def test_an_fmu(droop, cli):
+    output(sys.executable, "-m", "pythonfmu", "build", "-f", EXAMPLES / "voltage_droop_fmu.py")
+    assert cli("run", *NOON, "--controller", "VoltageDroop.fmu", "--json").json["kpis"] == droop
+
+
+def test_other_peoples_simulators_feed_the_grid():
+    pytest.importorskip("mosaik_csv")
+    lines = output(sys.executable, EXAMPLES / "pv_world.py").splitlines()
+    assert [line.split()[0] for line in lines] == ["0", "900", "1800", "2700"]
 
 
 @pytest.mark.filterwarnings("ignore:.*(normalized|unconventional)")
