@@ -51,6 +51,7 @@ def propose(model: str, series: Mapping[str, Path], overrides: Mapping[str, Any]
     choices = [
         *_switching(reading, settings),
         *_generation(reading),
+        *_taps(reading),
         *_time_and_place(reading),
         *_series(reading.network, series, overrides),
     ]
@@ -86,6 +87,14 @@ def _switching(reading: Reading, settings: Settings) -> Iterator[Choice]:
     for cut in open_at_low_loss(replace(network, switches=(*network.switches, *added)), settings.limits):
         reason = f"{'Added and opened' if cut.new else 'Opened'}: a run is radial, and this loses little."
         yield (*key, cut.switch), ({"branch": cut.branch} if cut.new else {}) | {"closed": False}, reason
+
+
+def _taps(reading: Reading) -> Iterator[Choice]:
+    for name in reading.on_load:
+        reason = (
+            "The network marks it as an on-load changer and has no regulator, so the controller moves it."
+        )
+        yield ("network", "tap_changers", name), {"commanded": True}, reason
 
 
 def _generation(reading: Reading) -> Iterator[Choice]:

@@ -34,6 +34,8 @@ class Draft:
         """See `Reading.unscaled_mw`; by handle."""
         self.storage_profiles: dict[int, str] = {}
         """See `Reading.storage_profiles`; by handle."""
+        self.on_load: list[int] = []
+        """See `Reading.on_load`; by handle."""
         self.notes = Notes()
         self._entries: list[_Entry] = []
 
@@ -73,6 +75,7 @@ class Draft:
         return replace(
             reading,
             unscaled_mw={names[handle]: mw for handle, mw in self.unscaled_mw.items()},
+            on_load=tuple(names[handle] for handle in self.on_load),
             storage_profiles={names[handle]: profile for handle, profile in self.storage_profiles.items()},
         )
 

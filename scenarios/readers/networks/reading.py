@@ -41,6 +41,8 @@ class Reading:
     """The full power of the PV and wind plants that the file holds at another output."""
     storage_profiles: Mapping[str, str] = field(default_factory=dict)
     """The curve that the file gives a battery, by the battery's name."""
+    on_load: tuple[str, ...] = ()
+    """The tap changers that the file marks as moving under load, but gives no regulator."""
 
     def at_full_generation(self) -> "Reading":
         units = (

@@ -238,3 +238,10 @@ def test_each_kind_of_element_follows_its_own_table_of_profiles(net, tmp_path, f
     kept = cosim.load_scenario(None, keys, network=source)
     assert len(kept.network.storages) == 1
     assert "replay_storage" in " ".join(map(str, kept.notes))
+
+
+@pytest.mark.parametrize("on_load", [False, True])
+def test_init_lets_the_controller_move_a_tap_that_is_marked_as_on_load(cli, net, tmp_path, on_load):
+    net.trafo["oltc"] = on_load
+    cli("init", saved(net, "json", tmp_path), "--out", "own", "--set", "time.hours=1")
+    assert cosim.load_scenario("own").network.tap_changers[0].commanded == on_load

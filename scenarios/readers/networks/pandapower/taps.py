@@ -139,7 +139,9 @@ def add_changer(
         remedy = (
             "Under [network.tap_changers], set commanded = true, or a dead band: vm_min_pu and vm_max_pu."
         )
-        draft.note("The taps of these transformers stay where they are", row.label, remedy)
+        draft.note("The taps of these transformers move only if the scenario says so", row.label, remedy)
+        if any(row.get(column) in (True, "1") for column in ("oltc", "autoTap")):
+            draft.on_load.append(handle)
     if not exact:
         message = "Away from their listed position, these taps keep its angle and impedance, in equal steps"
         draft.note(message, row.label)
