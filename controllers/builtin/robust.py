@@ -25,7 +25,7 @@ class Robust(Revising):
     def _decide(self, picture: Picture) -> Command:
         control, picture = self.setup.control, self._wary(picture)
         move = replace(self._window(picture), envelope=self._guard(picture, Command(), control.risk)).solved()
-        if move.command.switches:
+        if move.command.switches or move.command.breakers:
             envelope = self._guard(picture, move.command, control.risk)
             move = move.again(envelope=envelope)
         if move.sheds and self._revise(move, continued(move.window.forecast, picture.day_ahead)):
@@ -51,6 +51,7 @@ class Robust(Revising):
 
     def _guard(self, picture: Picture, command: Command, heavy_risk: float) -> Envelope:
         forecast, wiring = picture.forecast, Command(command.switches, tap_position=command.tap_position)
+        wiring = replace(wiring, breakers=command.breakers, sequence=command.sequence)
         sensitivity = self._feedback.sensitivities.at(forecast, picture.measurement, wiring)
         heavy, light = (
             departure(forecast, heavy_risk, True),

@@ -9,6 +9,7 @@ from controllers.builtin.course import LAST_MINUTES, Course, minute_of
 from controllers.builtin.feedback import Feedback, Picture
 from controllers.builtin.locating import Locator
 from controllers.builtin.outlook import part_of
+from controllers.builtin.pickup import Pickup
 from controllers.builtin.situation import Situation, Survey
 from controllers.builtin.window import Move, Window, plan_periods, window_switching
 from controllers.contract import Command, Controller, Measurement, Observation, Plan, Setup
@@ -33,6 +34,7 @@ class MpcOnly(Controller):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self._feedback, self._survey, self._locator = Feedback(setup), Survey(setup), Locator(setup)
+        self._pickup = Pickup(setup)
         self._last: Command | None = None
         self.today = None
 
@@ -87,6 +89,7 @@ class MpcOnly(Controller):
         if setup.end is not None:
             minutes = minute_of(setup.end) - minute_of(forecast.start)
             forecast = part_of(forecast, 0, max(math.ceil(minutes / forecast.step_minutes), 1))
+        forecast = self._pickup.expected(forecast, measurement, minute_of(picture.time))
         situation, plan = self._situation(measurement), self.today
         taps = None if plan is None else plan.tap_position
         bound, budget = self._bound_links(situation), setup.control.switch_budget

@@ -93,12 +93,18 @@ class Sensitivities:
         """In one period of the forecast, with the measured switches and taps as `command` leaves them."""
         network, command = self._setup.network, command or Command()
         gear, closed = Switchgear.of(network, measurement), measurement.switch_closed.copy()
-        closed[[network.switch_index[name] for name in command.switches]] = list(command.switches.values())
+        switches, breakers = (
+            {step.element: step.closes for step in command.sequence if step.device == device} | dict(then)
+            for device, then in (("switch", command.switches), ("breaker", command.breakers))
+        )
+        closed[[network.switch_index[name] for name in switches]] = list(switches.values())
+        outages = frozenset(name for name in measurement.outages.union(breakers) if not breakers.get(name))
         taps = (
             command.tap_position.get(c.name, at)
             for c, at in zip(network.tap_changers, gear.taps, strict=True)
         )
-        gear = Switchgear.of(network, replace(measurement, switch_closed=closed))._replace(taps=tuple(taps))
+        gear = Switchgear.of(network, replace(measurement, switch_closed=closed, outages=outages))
+        gear = gear._replace(taps=tuple(taps))
         wiring, outlook = self._wirings.of(gear), Outlook.of(forecast, (period + 0.5) * forecast.step_minutes)
         devices = self._fleet.under(
             command, measurement.unavailable, wiring.live, outlook.loads.mw, outlook.load_q_mvar

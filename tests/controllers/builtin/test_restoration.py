@@ -230,3 +230,23 @@ def test_a_transfer_interrupts_only_to_relieve_a_limit(controller, load_scale, i
     run = cosim.run(small(keys | {"field.parallel_seconds": 0}, hours=0.5), controller)
     assert (run.kpis["unserved_kwh"] > 0, run.kpis["overload_branch_minutes"]) == (interrupts, 0)
     assert (len(seconds_of(run, "declined")) > 0, seconds_of(run, "refused")) == (True, [])
+
+
+def test_a_cold_load_is_picked_up_within_the_limits():
+    fault = {"kind": "line_fault", "element": "l3", "at": "11:02", "minutes": 30}
+    keys = {"events": [fault], "field.cold_load_percent": 100, "limits.line_loading_percent": 14}
+    run = restored(keys, hours=1.25)
+    assert (run.kpis["overload_branch_minutes"], run.steps.shed_mw.iloc[7] > 0.1) == (0, True)
+
+
+@pytest.mark.parametrize("controller", ["day-ahead", "robust", "oracle"])
+def test_every_controller_that_switches_restores_at_once(controller):
+    keys = {
+        "events": [{"kind": "line_fault", "element": "a1-a2", "at": "11:02"}],
+        "field.breakers": "ordered",
+    }
+    run = cosim.run(
+        small(FLAT | keys | {"costs.switch_operation": 1000}, with_ends(), hours=0.25), controller
+    )
+    assert run.timing["fallbacks"] == 0
+    assert run.kpis["unserved_kwh"] == pytest.approx((1500 * 30 + 1000 * 40) / 3600)

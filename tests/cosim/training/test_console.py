@@ -97,7 +97,7 @@ def test_an_exercise_is_played_through(train, visit, tmp_path):
     press(instructor, "Next decision")
     expect(page.locator("#clock")).to_have_text("11:15")
     tab(instructor, "Instructor")
-    instructor.get_by_label("Element").select_option("b0-b1")
+    instructor.get_by_label("Element", exact=True).select_option("b0-b1")
     press(instructor, "Inject")
     expect(alarms).to_contain_text("Loads without supply: 3")
     carry_out(page, "b", "spare")
