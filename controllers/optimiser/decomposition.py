@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from controllers.optimiser.cells import Cells
 from controllers.optimiser.problem import Problem
 from controllers.optimiser.schedule import Schedule, complete, realise, resting_pricer
 from controllers.optimiser.search.catalogue import Catalogue
@@ -13,6 +14,7 @@ from controllers.optimiser.search.proposals import exchanged, pool_of, standing_
 from controllers.optimiser.search.refining import Refinement
 from controllers.optimiser.search.screening import screen
 from controllers.optimiser.search.table import Table
+from controllers.optimiser.search.tapping import best_taps
 from controllers.optimiser.switching import FREE
 from scenarios.arrays import Bools, Floats
 
@@ -128,7 +130,14 @@ def _best_schedule(refinement: Refinement, tried: list[Schedule], nodes: int, af
         refinement.explore(nodes)
     path = refinement.best_path()
     states = refinement.table.candidates.states[path]
-    known = next((schedule for schedule in tried if np.array_equal(schedule.states, states)), None)
-    return known or (
-        realise(problem, states) if afresh else complete(problem, states, refinement.known(path))
+    taps = best_taps(Cells.of_states(problem, states), refinement.pricer) if problem.commanded.any() else None
+    for schedule in tried:
+        if np.array_equal(schedule.states, states) and (
+            taps is None or (taps == schedule.tap_position)[:, problem.commanded].all()
+        ):
+            return schedule
+    return (
+        realise(problem, states, taps=taps)
+        if afresh or taps is not None
+        else complete(problem, states, refinement.known(path))
     )

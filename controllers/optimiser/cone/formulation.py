@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from controllers.optimiser.cells import Outcome
-from controllers.optimiser.cone import coupling, regulators
+from controllers.optimiser.cone import coupling, links, regulators
 from controllers.optimiser.cone.coupling import Prices
 from controllers.optimiser.cone.layout import Layout
 from controllers.optimiser.cone.network_model import NetworkModel
@@ -83,8 +83,8 @@ def misocp(problem: Problem, fixed: Fixings, upper: Floats, bus_injection: bool 
     layout = Layout.whole(problem, fixed)
     model = NetworkModel(problem, layout)
     operate(model, Prices.of(problem), upper, bus_injection=bus_injection)
-    model.open_links_carry_nothing()
-    model.radiality()
+    links.open_links_carry_nothing(model)
+    links.radiality(model)
     ties = tie_periods(model)
     charging = coupling.storage_modes(model)
     place = layout.edge_cell[model.links] * problem.circuit.link_count + layout.edge[model.links]
@@ -100,7 +100,7 @@ def meshed(problem: Problem) -> Program:
     """A relaxation that solves several times faster: any link may be partly closed, and switching is free."""
     model = NetworkModel(problem, Layout.whole(problem, problem.switching.fixed))
     operate(model, Prices.of(problem), problem.levers.upper)
-    model.open_links_carry_nothing()
+    links.open_links_carry_nothing(model)
     tie_periods(model)
     model.program.constant += problem.dead_cost
     return model.program

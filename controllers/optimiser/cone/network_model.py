@@ -19,8 +19,6 @@ from scenarios.arrays import Bools, Complexes, Floats, Ints
 
 _SLACK_COST = 1e3
 """What breaking a limit costs in a soft model, as a multiple of the dearest lever."""
-_WIDEST_RATIO = 4.0
-"""By which a tap may multiply a squared voltage."""
 
 
 class NetworkModel:
@@ -281,45 +279,6 @@ class NetworkModel:
         for side, flow in enumerate((self.p, self.q)):
             self.limit(flow[heads], self.circuit.head_max[self.head, side], cell)
             self.limit(-flow[heads], -self.circuit.head_min[self.head, side], cell)
-
-    def open_links_carry_nothing(self) -> None:
-        """|P|, |Q| <= S_max w,    l <= l_max w."""
-        links, w = self.links, self.closed
-        ceiling = self.flow_ceiling[self.layout.edge_cell[links]] ** 2 / self.circuit.v_min.min()
-        ratio = np.where(np.isin(links, self.windings.changed), _WIDEST_RATIO, 1)
-        l_max = np.minimum(self.sections.l_max[links], ceiling)
-        s_max = np.sqrt(l_max * self.circuit.v_max.max() * self.sections.gain[links] * ratio)
-        self.program.between(w, 0, 1)
-        self.program.at_most(1 / l_max * self.current[links] - w)
-        for flow in (self.p[links], -self.p[links], self.q[links], -self.q[links]):
-            self.program.at_most(flow - s_max * w)
-
-    def radiality(self) -> None:
-        """Li, eq. 6, with the connectivity of Luo, eq. 17, stated on zones.
-
-        A closed link makes one of its zones the parent of the other. Every zone but an infeed's has one
-        parent, and receives one unit of a fictitious flow that runs only from parent to child.
-        """
-        layout, circuit, program = self.layout, self.circuit, self.program
-        zones, zone = np.unique(
-            layout.node_cell * circuit.zone_count + circuit.zone[layout.node], return_inverse=True
-        )
-        fed = ~np.isin(zones % circuit.zone_count, circuit.head_zone)
-        row = np.where(fed, np.cumsum(fed) - 1, -1)[zone]
-        links = np.flatnonzero(layout.edge < circuit.link_count)
-        start, stop, count = row[layout.edge_from[links]], row[layout.edge_to[links]], int(fed.sum())
-        held = ~layout.free[links]
-        w = self.closed.summed(np.flatnonzero(~held), len(links))  # `held` stands for the constant 1
-        down, flow = (program.variables(layout.edge_cell[links]) for _ in range(2))
-        program.between(down, 0, stop >= 0)
-        program.at_most(down - w, held)
-        program.at_most(w - down, 1.0 * (start >= 0) - held)
-        parents = down.summed(stop, count) + (w - down).summed(start, count)
-        program.equal(parents, 1.0 - np.bincount(start[held & (start >= 0)], minlength=count))
-        most = float(circuit.zone_count)
-        program.at_most(flow - most * down)
-        program.at_most(-flow - most * (w - down), most * held)
-        program.equal(flow.summed(stop, count) - flow.summed(start, count), 1)
 
     @cached_property
     def _source_loss(self) -> Linear:

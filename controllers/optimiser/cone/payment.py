@@ -35,10 +35,8 @@ def pay_for_exchange(model: NetworkModel, side: Ints | None = None) -> Payment:
     layout, program, exchange = model.layout, model.program, model.exchange
     cell = layout.edge_cell[layout.heads]
     rates = model.problem.tariff.rates(layout.cell_period[cell]).on(Side.OPEN if side is None else side)
-    low, high = np.zeros((2, len(cell)))
-    if rates.concave.any():
-        low, high = _exchange_range(model)
-        rates = rates.on(np.where(low >= 0, Side.IMPORT, np.where(high <= 0, Side.EXPORT, Side.OPEN)))
+    low, high = _exchange_range(model) if rates.concave.any() else (0 * rates.buy, 0 * rates.buy)
+    rates = rates.on(np.where(low >= 0, Side.IMPORT, np.where(high <= 0, Side.EXPORT, Side.OPEN)))
     kinked = np.flatnonzero(rates.buy != rates.sell)
     bought = program.variables(cell[kinked])
     program.at_most(-bought)

@@ -124,7 +124,7 @@ class Exchanger:
             extra = extra + balance.cost(self._metered[used, :, periods], compact).sum(axis=1)
         for turn in itertools.count():
             total = extra + self._cost[used, periods].sum(axis=1)[compact].sum(axis=1)
-            hasty = self._hasty[used, periods].any(axis=1)[compact].any(axis=1)
+            hasty = np.asarray(self._hasty[used, periods][compact].any(axis=(1, 2)))
             if not hasty[-1] and not hasty[total.argmin()]:
                 break
             leaders = np.argsort(np.where(hasty, total, np.inf))[: _LEADERS * 2**turn]

@@ -59,7 +59,7 @@ class Refinement:
             if turn + 1 < turns and (left := used & ~self.solved).any():
                 exact = np.where(self.solved[table.candidates.area_of].all(axis=1), self.costs, np.inf)
                 nearer = replace(self.pricer, reference=self.known(exact.argmin(axis=0)).levers)
-                self.priced.estimate[left] = nearer.price(table.candidates.areas, *np.nonzero(left)).estimate
+                self.priced.estimate[left] = table.price_cells(nearer, left).estimate
 
     def best_path(self) -> Ints:
         """Found again for as long as cone solves replace rough estimates on it."""

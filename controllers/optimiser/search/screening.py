@@ -68,7 +68,7 @@ def _pass_leaders(
             break
         wanted = wanted | table.cells_of(_leaders(table, costs, times)).any(axis=1)
         now = glanced & wanted[:, None]
-        better = replace(pricer, passes=1).price(table.candidates.areas, *np.nonzero(now), bound)
+        better = table.price_cells(replace(pricer, passes=1), now, bound)
         for name, values in vars(replace(better, bound=np.maximum(better.bound, priced.bound[now]))).items():
             getattr(priced, name)[now] = values
         glanced, times = glanced & ~now, 4 * times
@@ -81,7 +81,7 @@ def _finish_leaders(table: Table, pricer: Pricer, priced: Priced) -> Floats:
     for _ in range(_SCREENINGS if pending.any() else 0):
         if not (again := table.cells_of(_leaders(table, costs)) & pending).any():
             break
-        priced.estimate[again] = pricer.price(table.candidates.areas, *np.nonzero(again)).estimate
+        priced.estimate[again] = table.price_cells(pricer, again).estimate
         pending &= ~again
         costs = table.states(priced.estimate, table.balance, table.allowed)
     return costs

@@ -63,11 +63,15 @@ class Table:
         for number in np.unique(batch):
             yield area[batch == number], period[batch == number]
 
+    def price_cells(self, pricer: Pricer, cells: Bools, bound: bool = False) -> Priced:
+        """For each of the marked cells, in the order of the table."""
+        area, period = np.nonzero(cells)
+        return pricer.price(self.candidates.areas, area, period, bound)
+
     def price(self, pricer: Pricer, pairs: Bools, bound: bool = False) -> Priced:
         """Tables of cells, filled in for the marked states and periods."""
         used = self.cells_of(pairs)
-        area, period = np.nonzero(used)
-        priced = pricer.price(self.candidates.areas, area, period, bound)
+        priced = self.price_cells(pricer, used, bound)
         tables = Priced(*np.zeros((2, *used.shape)), *np.zeros((2, *used.shape), dtype=bool))
         for name, values in vars(priced).items():
             getattr(tables, name)[used] = values

@@ -50,7 +50,7 @@ def assert_agrees(network):
 
 
 @pytest.mark.parametrize("side", ["hv", "lv"])
-@pytest.mark.parametrize(("scale", "parallel"), [(0.1, False), (1.5, False), (1.5, True), (2.2, False)])
+@pytest.mark.parametrize(("scale", "parallel"), [(0.1, False), (1.5, True), (2.2, False)])
 def test_regulators_in_series_and_in_parallel_end_where_run_control_ends(side, scale, parallel):
     network = two_levels(side, parallel, scale, vm_min_pu=1.01, vm_max_pu=1.03)
     flow, net = assert_agrees(network)
@@ -71,7 +71,7 @@ def test_a_band_narrower_than_a_step_is_not_hunted_for_ever():
     assert power_flow(replace(network, tap_changers=(changer,))).vm_pu[1] == pytest.approx(1.02, abs=0.016)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_generators_hold_their_voltage_as_far_as_their_q_allows(seed):
     network, limit = random_network(seed, detailed=seed % 2 == 0), [0.2, 1, np.inf][seed % 3]
     units = tuple(

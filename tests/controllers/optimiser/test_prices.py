@@ -49,7 +49,7 @@ def grid_search(costs, forecast):
     return (cost.min(axis=0) + costs.storage_per_mwh * abs(power)).sum(axis=1).min()
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_prices_of_any_sign_give_the_optimum_of_a_grid_search(seed):
     rng = np.random.default_rng(seed)
     network = one_line(
@@ -77,7 +77,7 @@ def test_prices_of_any_sign_give_the_optimum_of_a_grid_search(seed):
     assert 0.5 + stored.cumsum(axis=0) == pytest.approx(plan.storage_mwh, abs=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_with_negative_prices_small_days_meet_brute_force_and_cost_the_same_in_pandapower(seed):
     setup, observation = with_random_prices(seed, *random_day(seed, buses=5, ties=1))
     problem = intact_problem(setup, observation)

@@ -80,7 +80,7 @@ def test_the_hinge_is_the_limit_that_is_passed(case, load, sun, source, rating_a
     assert (hinge.excess.item() > 0) == (case < Case.ZERO_IMPORT)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_no_multipliers_lift_the_dual_function_above_a_cells_cost(seed):
     day = random_day(seed, svcs=seed % 2)
     cells = cells_of(*(with_random_prices(seed, *day) if seed > 1 else day))

@@ -18,7 +18,7 @@ from controllers.optimiser.schedule import realise, resting_pricer
 from controllers.optimiser.search.catalogue import Catalogue
 from controllers.optimiser.switching import FREE, Switching
 from controllers.planning import intact_problem
-from scenarios.network.model import Generator, Load, Storage
+from scenarios.network.model import Generator, Load, Source, Storage, Switch
 from scenarios.network.topology import Topology
 from scenarios.settings.operation import Costs, Limits, Solver
 from tests.problems import observe, one_line, radial_states, two_levels
@@ -178,6 +178,28 @@ def test_the_quick_bound_of_a_cell_holds_at_every_position_and_is_close(seed):
         quick = replace(pricer, passes=passes).of(cells, bound=True).bound
         assert (quick <= exact * (1 + 1e-5)).all()
         assert quick[0] > 0.95 * exact[0]
+
+
+@pytest.mark.parametrize("side", ["hv", "lv"])
+def test_a_changer_may_be_fed_from_below_and_another_be_switched(side):
+    network = few_positions(two_levels(side, commanded=True))
+    network = replace(
+        network,
+        sources=(Source("grid", "bar"),),
+        loads=(*network.loads, Load("works", "hv", 6, 4)),
+        switches=(*network.switches, Switch("breaker", "lower", True, 2, "to")),
+    )
+    problem = problem_of(network, [1.0], [0])
+    settings = [np.array([pair], dtype=float) for pair in itertools.product((-1, 0, 1), repeat=2)]
+    truth = min(
+        realise(problem, s[None], taps=taps).rank for s in radial_states(problem.circuit) for taps in settings
+    )
+    found = searched(problem)
+    assert found.schedule.tap_position.all()
+    assert found.schedule.objective == pytest.approx(truth, rel=1e-4)
+    assert_comes_true(found.schedule, [1.0])
+    assert_bounds_hold(found, truth)
+    assert solve_unaided(problem, Solver(name="scip"))[0].objective == pytest.approx(truth, rel=1e-3)
 
 
 def test_bounds_hold_where_a_current_circulates_between_unlike_transformers():
