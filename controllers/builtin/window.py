@@ -14,7 +14,7 @@ from controllers.contract import Command, Forecast, Measurement, Plan, Setup
 from controllers.optimiser.levers import Kind
 from controllers.optimiser.problem import Problem, build_problem
 from controllers.optimiser.schedule import Schedule, realise
-from controllers.optimiser.solving import solve
+from controllers.optimiser.solving import solve, solve_and_certify
 from controllers.optimiser.switching import FREE, Switching
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.network.envelope import Envelope
@@ -137,7 +137,15 @@ class Window:
         return float(self.setup.costs.shedding_per_mwh * mwh)
 
     def _best(self) -> "Move":
-        return Move(self, solve(self.problem, self.setup.solver, self.situation.catalogue))
+        """A restoration that must shed is worth a plan's thorough search, if its states can be listed."""
+        problem, solver, catalogue = self.problem, self.setup.solver, self.situation.catalogue
+        schedule = solve(problem, solver, catalogue)
+        short = self.situation.outage and schedule.of(Kind.SHED)[0].any() and solver.name == "decomposition"
+        fixed = problem.switching.fixed
+        if short and (fixed == FREE).any() and catalogue.every_state(fixed):
+            thorough, _ = solve_and_certify(problem, solver.model_copy(update={"gap": None}), catalogue)
+            schedule = min(schedule, thorough, key=lambda found: found.rank)
+        return Move(self, schedule)
 
     def dispatched(self, states: Bools, taps: Floats | None) -> "Move":
         """With the links in these states and the commanded taps as given, for that many periods."""
