@@ -44,5 +44,5 @@ class Oracle(Revising):
         )
         move = usual.solved()
         if peak.dispatched(move.states, move.taps).sheds and (move := peak.solved()).sheds:
-            self._revise(move, peaks)
+            self._revise(move, peaks, picture.envelope)
         return move

@@ -1,5 +1,7 @@
 """Two-stage that asks storage and demand response again before it sheds."""
 
+import math
+
 import numpy as np
 
 from controllers.builtin.course import Course, minute_of, owed_by, storage_in_service
@@ -7,17 +9,23 @@ from controllers.builtin.outlook import part_of
 from controllers.builtin.rolling import TwoStage
 from controllers.builtin.window import Move, plan_periods
 from controllers.contract import Forecast
+from controllers.optimiser.levers import Kind
 from controllers.optimiser.problem import StorageTask, build_problem
 from controllers.optimiser.schedule import realise
 from controllers.optimiser.switching import Switching
 from controllers.planning import powers_of, stored_by, upward_share
+from scenarios.network.envelope import Envelope
 
+_PAUSE_MINUTES = 45
 REVISED_MINUTES = 360
 """Long enough to see a peak out, and to give back what it took."""
 
 
 class Revising(TwoStage):
-    def _revise(self, move: Move, ahead: Forecast) -> bool:
+    _spent_until = -math.inf
+    """A revision that could not avoid shedding is not tried again before this minute."""
+
+    def _revise(self, move: Move, ahead: Forecast, envelope: Envelope) -> bool:
         """Set a new course for the coming hours, on the window's switches and then the plan's.
 
         `ahead` begins with the window. Returns whether there was anything to revise.
@@ -26,9 +34,15 @@ class Revising(TwoStage):
         begin, measurement = minute_of(ahead.start), window.measurement
         periods = int(min(course.end - begin, REVISED_MINUTES) // ahead.step_minutes)
         flexible = network.storages or any(load.shiftable_share for load in network.loads)
-        if plan is None or course.storage_mwh is None or periods < 2 or not flexible:
+        if (
+            plan is None
+            or course.storage_mwh is None
+            or periods < 2
+            or not flexible
+            or begin < self._spent_until
+        ):
             return False
-        ahead, circuit = part_of(ahead, 0, periods), move.schedule.problem.circuit
+        ahead, circuit = part_of(ahead, 0, periods), window.situation.circuit.within(envelope)
         end = begin + ahead.periods * ahead.step_minutes
 
         planned = (circuit.link_state(plan.switch_closed[p]) for p in plan_periods(plan, ahead)[:-1])
@@ -65,10 +79,6 @@ class Revising(TwoStage):
             network, begin, ahead.step_minutes, powers_of(schedule), stored_by(schedule, measurement)
         )
         self._course = course.revised(stretch)
+        if schedule.of(Kind.SHED)[: len(move.states)].any():
+            self._spent_until = begin + _PAUSE_MINUTES
         return True
-
-    def _on_course(self, move: Move) -> Move:
-        """The first period again, with the powers of the present course."""
-        window = move.window
-        powers = self._course.following(window.forecast.start, window.forecast, window.measurement, False)
-        return move.again(1, powers=powers)

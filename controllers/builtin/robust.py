@@ -7,11 +7,12 @@ import numpy as np
 from controllers.builtin.caps import best_caps
 from controllers.builtin.feedback import Picture
 from controllers.builtin.margins import departure, guarded
-from controllers.builtin.outlook import continued, scaled
+from controllers.builtin.outlook import continued, part_of, scaled
 from controllers.builtin.revising import Revising
 from controllers.builtin.window import Move, named
 from controllers.contract import Command
-from controllers.optimiser.levers import Kind
+from controllers.estimation.sensitivity import Sensitivity
+from scenarios.arrays import Floats
 from scenarios.network.envelope import Envelope
 
 
@@ -28,13 +29,13 @@ class Robust(Revising):
         if move.command.switches or move.command.breakers:
             envelope = self._guard(picture, move.command, control.risk)
             move = move.again(envelope=envelope)
-        if move.sheds and self._revise(move, continued(move.window.forecast, picture.day_ahead)):
-            move = self._on_course(move)
+        if move.sheds:
+            move = self._revised(move, picture)
         move = self._caught_up(move, picture)
         if control.shedding_risk < control.risk or (control.shedding_risk > control.risk and move.sheds):
             envelope = self._guard(picture, move.command, control.shedding_risk)
             move = move.again(1, envelope=envelope)
-        return self._capped(move, picture) if move.schedule.of(Kind.CURTAIL)[0].any() else move.command
+        return self._capped(move, picture)
 
     def _wary(self, picture: Picture) -> Picture:
         """One reading does not prove that a forecast is wrong, but is reason enough to guard against it.
@@ -50,35 +51,60 @@ class Robust(Revising):
         return replace(picture, forecast=scaled(forecast, 1 + beyond_mw / expected_mw, 1.0))
 
     def _guard(self, picture: Picture, command: Command, heavy_risk: float) -> Envelope:
-        forecast, wiring = picture.forecast, Command(command.switches, tap_position=command.tap_position)
+        heavy = departure(picture.forecast, heavy_risk, True)
+        light = departure(picture.forecast, self.setup.control.risk, False)
+        return guarded(picture.envelope, self._sensitivity(picture, command), heavy, light)
+
+    def _sensitivity(self, picture: Picture, command: Command) -> Sensitivity:
+        wiring = Command(command.switches, tap_position=command.tap_position)
         wiring = replace(wiring, breakers=command.breakers, sequence=command.sequence)
-        sensitivity = self._feedback.sensitivities.at(forecast, picture.measurement, wiring)
-        heavy, light = (
-            departure(forecast, heavy_risk, True),
-            departure(forecast, self.setup.control.risk, False),
+        return self._feedback.sensitivities.at(picture.forecast, picture.measurement, wiring)
+
+    def _revised(self, move: Move, picture: Picture) -> Move:
+        """A cloud's margin holds for the window alone, so there it is taken off the generation instead."""
+        forecast, risk = move.window.forecast, self.setup.control.risk
+        heavy, light = (departure(forecast, risk, side) for side in (True, False))
+        sensitivity = self._sensitivity(picture, move.command)
+        by_loads = (each._replace(generation_mw=0 * each.generation_mw) for each in (heavy, light))
+        dull = replace(forecast, generation_mw=(forecast.generation_mw - heavy.generation_mw).clip(0))
+        envelope = guarded(picture.envelope, sensitivity, *by_loads)
+        if not self._revise(move, continued(dull, picture.day_ahead), envelope):
+            return move
+        return move.again(
+            1, powers=self._course.following(picture.time, forecast, picture.measurement, False)
         )
-        return guarded(picture.envelope, sensitivity, heavy, light)
 
     def _capped(self, move: Move, picture: Picture) -> Command:
         """Curtailment that pays by itself, as at a negative price, stays as it is."""
-        units, envelope = self.setup.network.generators, move.window.envelope
-        lifted = replace(
-            envelope,
-            vm_max_pu=envelope.vm_max_pu + 0.5,
-            loading_percent=10 * envelope.loading_percent,
-            exchange_min=np.full_like(envelope.exchange_min, -np.inf),
-        )
-        paying = move.again(1, envelope=lifted).command.generation_limit_mw
+        units, envelope, command = self.setup.network.generators, move.window.envelope, move.command
+        now, output_mw = part_of(picture.forecast, 0, 1), move.schedule.output_mw[0]
+        if paying := command.generation_limit_mw:
+            lifted = replace(
+                envelope,
+                vm_max_pu=envelope.vm_max_pu + 0.5,
+                loading_percent=10 * envelope.loading_percent,
+                exchange_min=np.full_like(envelope.exchange_min, -np.inf),
+            )
+            paying = move.again(1, envelope=lifted).command.generation_limit_mw
+
+        def linearised(caps_mw: Floats) -> Sensitivity:
+            at_caps, uncapped = (
+                replace(now, generation_mw=caps_mw[None]),
+                replace(command, generation_limit_mw={}),
+            )
+            return self._feedback.sensitivities.at(at_caps, picture.measurement, uncapped)
+
+        quantiles = now.generation_quantiles_mw
+        if quantiles is None or not (quantiles[-1, 0] > output_mw).any():
+            return command
         caps = best_caps(
-            self._feedback.sensitivities.at(picture.forecast, picture.measurement, move.command),
+            linearised,
             picture.envelope,
-            picture.forecast,
-            departure(picture.forecast, self.setup.control.risk, False),
-            move.schedule.output_mw[0],
+            now,
+            departure(now, self.setup.control.risk, False),
+            output_mw,
             np.array([paying.get(unit.name, np.inf) for unit in units]),
             np.array([unit.curtailable for unit in units], dtype=bool),
         )
-        if caps is None:
-            return move.command
-        caps = np.maximum(caps, move.schedule.output_mw[0])
-        return replace(move.command, generation_limit_mw=named(units, caps, np.isfinite(caps)))
+        caps = np.maximum(caps, output_mw)
+        return replace(command, generation_limit_mw=named(units, caps, np.isfinite(caps)))

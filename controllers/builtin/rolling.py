@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from controllers.builtin.course import LAST_MINUTES, Course, minute_of
+from controllers.builtin.course import LAST_MINUTES, Course, Powers, minute_of
 from controllers.builtin.feedback import Feedback, Picture
 from controllers.builtin.locating import Locator
 from controllers.builtin.outlook import part_of
@@ -18,7 +18,7 @@ from controllers.planning import as_plan, day_problem
 from scenarios.arrays import Bools
 
 _BEARABLE = 0.1
-"""Catching up waits if more than this share of it would have to be shed or curtailed."""
+"""Catching up waits if more than this share of it would have to be curtailed."""
 
 
 class Passive(Controller):
@@ -107,19 +107,25 @@ class MpcOnly(Controller):
         )
 
     def _caught_up(self, move: Move, picture: Picture) -> Move:
-        """The same with the batteries and debts brought back on course, if the limits or the clock say so."""
+        """The same with the batteries and debts brought back on course, as far as the limits let them.
+
+        Until the plan's last hour, nothing is charged or given back at the price of shedding.
+        """
         window = move.window
+        end = min(self._course.end, minute_of(self.setup.end) if self.setup.end else math.inf)
+        urgent = end - minute_of(picture.time) <= LAST_MINUTES
+        if not urgent and move.shed_mw > 0 and any((values[0] > 0).any() for values in window.powers):
+            waiting = move.again(1, powers=Powers(*(values.clip(max=0) for values in window.powers)))
+            if waiting.shed_mw < (1 - _BEARABLE) * move.shed_mw:
+                return waiting
         powers = self._course.following(picture.time, window.forecast, window.measurement, catch_up=True)
         extra_mw = sum(abs(new[0] - old[0]).sum() for new, old in zip(powers, window.powers, strict=True))
         if extra_mw < 1e-9:
             return move
         eager = move.again(1, powers=powers)
-        end = min(self._course.end, minute_of(self.setup.end) if self.setup.end else math.inf)
-        urgent = end - minute_of(picture.time) <= LAST_MINUTES
         held = eager.schedule.feasible or not move.schedule.feasible
-        return (
-            eager if held and (urgent or eager.relief_mw - move.relief_mw <= _BEARABLE * extra_mw) else move
-        )
+        bearable = eager.relief_mw - move.relief_mw <= _BEARABLE * extra_mw
+        return eager if held and (urgent or (bearable and eager.shed_mw <= move.shed_mw + 1e-4)) else move
 
 
 class TwoStage(MpcOnly):

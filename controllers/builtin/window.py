@@ -184,9 +184,14 @@ class Move:
         return bool(self.schedule.of(Kind.SHED).any()) or not self.schedule.feasible
 
     @property
+    def shed_mw(self) -> float:
+        """In the first period."""
+        return float(self.schedule.of(Kind.SHED)[0].sum())
+
+    @property
     def relief_mw(self) -> float:
         """What is shed and curtailed in the first period."""
-        return float(self.schedule.of(Kind.SHED)[0].sum() + self.schedule.of(Kind.CURTAIL)[0].sum())
+        return self.shed_mw + float(self.schedule.of(Kind.CURTAIL)[0].sum())
 
     @cached_property
     def command(self) -> Command:
