@@ -121,8 +121,11 @@ def brute_force(problem):
     return min(schedules, key=lambda schedule: schedule.rank)
 
 
-def solved_in_pandapower(network, closed, p_mw, q_mvar):
-    """The network in one switch state, with a net demand at each bus in place of its devices."""
+def solved_in_pandapower(network, closed, p_mw, q_mvar, holders=()):
+    """The network in one switch state, with a net demand at each bus in place of its devices.
+
+    `holders` are generators that hold a voltage, each with its output.
+    """
     bare = replace(
         network,
         switches=tuple(replace(s, closed=bool(c)) for s, c in zip(network.switches, closed, strict=True)),
@@ -132,7 +135,10 @@ def solved_in_pandapower(network, closed, p_mw, q_mvar):
         svcs=(),
     )
     net = to_pandapower(bare)
-    pp.runpp(net, numba=False, tolerance_mva=1e-9)
+    for unit, mw in holders:
+        low, high = np.clip(unit.q_range(mw), -1e4, 1e4) - unit.q_per_p * mw
+        pp.create_gen(net, network.bus_index[unit.bus], 0, unit.vm_pu, min_q_mvar=low, max_q_mvar=high)
+    pp.runpp(net, numba=False, tolerance_mva=1e-9, enforce_q_lims=True)
     return net
 
 
@@ -152,7 +158,11 @@ def replay(setup, forecast, plan):
             (network.svcs, -1j * plan.svc_q_mvar[t]),
         ):
             np.add.at(demand, [network.bus_index[device.bus] for device in devices], values)
-        nets.append(net := solved_in_pandapower(network, plan.switch_closed[t], demand.real, demand.imag))
+        holders = [pair for pair in zip(network.generators, output.real, strict=True) if pair[0].vm_pu]
+        tapped = network if plan.tap_position is None else network.at_taps(plan.tap_position[t])
+        nets.append(
+            net := solved_in_pandapower(tapped, plan.switch_closed[t], demand.real, demand.imag, holders)
+        )
         imports = net.res_trafo.p_hv_mw if len(net.trafo) else net.res_ext_grid.p_mw
         energy, export, carbon = (
             otherwise if told is None else told[t]
