@@ -1,5 +1,6 @@
 """One controller, many ways in, one result. These are the examples as users run them."""
 
+import importlib
 import json
 import shutil
 import subprocess
@@ -12,6 +13,7 @@ from gymnasium.utils.env_checker import check_env
 
 import cosim
 from tests.networks import small, small_file
+from tests.outstations import served
 from tests.servers import as_command
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -60,15 +62,14 @@ def droop():
     return cosim.run("ieee33-rdg", controller, hours=1, overrides={"time.start": "2025-06-18T11:00"}).kpis
 
 
-@pytest.mark.parametrize("protocol", ["modbus", "iec104"])
-def test_a_scada_master(protocol, droop, cli):
+def test_a_modbus_master_of_the_command(droop, cli):
     Path("points.json").write_text(cli("points", "ieee33-rdg", "--json").out)
-    serve = [sys.executable, "-m", "cosim", "serve", *NOON, f"--{protocol}", 0, "--lockstep", "--out", "run"]
+    serve = [sys.executable, "-m", "cosim", "serve", *NOON, "--modbus", 0, "--lockstep", "--out", "run"]
     with subprocess.Popen(list(map(str, serve)), stdout=subprocess.PIPE, text=True) as server:
         try:
             address, _, port = server.stdout.readline().rpartition(":")
-            assert address == f"{protocol}://127.0.0.1"
-            output(sys.executable, EXAMPLES / f"voltage_droop_{protocol}.py", "points.json", int(port))
+            assert address == "modbus://127.0.0.1"
+            output(sys.executable, EXAMPLES / "voltage_droop_modbus.py", "points.json", int(port))
             assert server.wait(60) == 0
         finally:
             server.terminate()
@@ -76,14 +77,25 @@ def test_a_scada_master(protocol, droop, cli):
     assert Path("run/report.html").exists()
 
 
+def test_an_iec104_master(droop, cli):
+    Path("points.json").write_text(cli("points", "ieee33-rdg", "--json").out)
+    scenario = cosim.load_scenario("ieee33-rdg", {"time.hours": 1, "time.start": "2025-06-18T11:00"})
+    with served(scenario) as run:
+        run.start()
+        output(sys.executable, EXAMPLES / "voltage_droop_iec104.py", "points.json", run.ports["iec104"])
+        assert run.result().kpis == pytest.approx(droop, rel=1e-5)
+
+
 def test_an_fmu(droop, cli):
     output(sys.executable, "-m", "pythonfmu", "build", "-f", EXAMPLES / "voltage_droop_fmu.py")
     assert cli("run", *NOON, "--controller", "VoltageDroop.fmu", "--json").json["kpis"] == droop
 
 
-def test_other_peoples_simulators_feed_the_grid():
+def test_other_peoples_simulators_feed_the_grid(capsys, monkeypatch):
     pytest.importorskip("mosaik_csv")
-    lines = output(sys.executable, EXAMPLES / "pv_world.py").splitlines()
+    monkeypatch.syspath_prepend(EXAMPLES)
+    importlib.import_module("pv_world").main()
+    lines = capsys.readouterr().out.splitlines()
     assert [line.split()[0] for line in lines] == ["0", "900", "1800", "2700"]
 
 
