@@ -17,7 +17,6 @@ from controllers.optimiser.search.tapping import best_taps
 from scenarios.arrays import Bools, Floats
 
 _ROUNDING_MWH = 1e-5
-_SLIGHT = 0.005
 
 
 class Known(NamedTuple):
@@ -93,9 +92,8 @@ class Schedule:
 
     @property
     def strained(self) -> bool:
-        """Whether it breaks a limit, sheds, or pays a share for curtailment that is worth the name."""
-        curtailing = self.costs["curtailment"] > _SLIGHT * abs(self.objective)
-        return not self.feasible or curtailing or bool(self.of(Kind.SHED).any())
+        """Whether it sheds, curtails or breaks a limit."""
+        return not self.feasible or bool(self.of(Kind.SHED).any() or self.of(Kind.CURTAIL).any())
 
     @property
     def rank(self) -> float:
