@@ -51,19 +51,27 @@ def propose(model: str, series: Mapping[str, Path], overrides: Mapping[str, Any]
     choices = [
         *_switching(reading, settings),
         *_generation(reading),
-        *_taps(reading),
         *_time_and_place(reading),
         *_series(reading.network, series, overrides),
     ]
-    values = {"network.model": model} | {join_key(key): value for key, value, _ in choices}
-    scenario = load_scenario(None, values | dict(overrides))
+
+    def loaded() -> Scenario:
+        values = {"network.model": model} | {join_key(key): value for key, value, _ in choices}
+        return load_scenario(None, values | dict(overrides))
+
+    scenario = loaded()
+    untouched = survey(scenario)
+    if untouched.out_of_band and reading.on_load:  # Within the band, a tap saves little and risks a breach.
+        choices += _taps(reading)
+        scenario = loaded()
+        untouched = survey(scenario)
     opened = [key[-1] for key, value, _ in choices if isinstance(value, dict) and "closed" in value]
     message = f"The network is meshed as given, so the scenario opens these switches: {listed(opened, 40)}"
     notes = [Finding(reading.place, message, "Choose others under [network.switches].")] if opened else []
     reasons = {key: reason for key, _, reason in choices if join_key(key) not in overrides}
     for key in own_limits(scenario.network):
         reasons["limits", key] = "The network states its own, which this key would replace."
-    return Proposal(replace(scenario, notes=(*scenario.notes, *notes)), reasons, survey(scenario))
+    return Proposal(replace(scenario, notes=(*scenario.notes, *notes)), reasons, untouched)
 
 
 def _switching(reading: Reading, settings: Settings) -> Iterator[Choice]:
@@ -91,9 +99,7 @@ def _switching(reading: Reading, settings: Settings) -> Iterator[Choice]:
 
 def _taps(reading: Reading) -> Iterator[Choice]:
     for name in reading.on_load:
-        reason = (
-            "The network marks it as an on-load changer and has no regulator, so the controller moves it."
-        )
+        reason = "A voltage leaves its band, and the network marks this changer as on-load."
         yield ("network", "tap_changers", name), {"commanded": True}, reason
 
 

@@ -35,6 +35,8 @@ class Survey:
     snapshot: Snapshot | None
     notes: tuple[Finding, ...]
     verdict: str
+    out_of_band: bool
+    """Whether a voltage leaves its band in the run."""
 
 
 def survey(scenario: Scenario) -> Survey:
@@ -67,7 +69,8 @@ def survey(scenario: Scenario) -> Survey:
     if flow := flows[_LISTED]:
         figures = np.nanmin(flow.vm_pu), np.nanmax(flow.vm_pu), flow.loading_percent.max(initial=0)
         snapshot = Snapshot(1000 * flow.loss_mw, *map(float, figures))
-    return Survey(snapshot, tuple(notes), verdict)
+    out_of_band = any(broken[kind].keys() - {_LISTED} for kind in broken if kind in ("low", "high"))
+    return Survey(snapshot, tuple(notes), verdict, out_of_band)
 
 
 def _told(network: Network, breach: Breach) -> str:

@@ -240,8 +240,9 @@ def test_each_kind_of_element_follows_its_own_table_of_profiles(net, tmp_path, f
     assert "replay_storage" in " ".join(map(str, kept.notes))
 
 
-@pytest.mark.parametrize("on_load", [False, True])
-def test_init_lets_the_controller_move_a_tap_that_is_marked_as_on_load(cli, net, tmp_path, on_load):
+@pytest.mark.parametrize(("on_load", "vm_min_pu"), [(False, 0.999), (True, 0.999), (True, 0.9)])
+def test_init_commands_an_on_load_tap_where_voltage_binds(cli, net, tmp_path, on_load, vm_min_pu):
     net.trafo["oltc"] = on_load
-    cli("init", saved(net, "json", tmp_path), "--out", "own", "--set", "time.hours=1")
-    assert cosim.load_scenario("own").network.tap_changers[0].commanded == on_load
+    keys = ("--set", "time.hours=1", "--set", f"limits.vm_min_pu={vm_min_pu}")
+    cli("init", saved(net, "json", tmp_path), "--out", "own", *keys)
+    assert cosim.load_scenario("own").network.tap_changers[0].commanded == (on_load and vm_min_pu > 0.9)
