@@ -205,7 +205,8 @@ class Outcome:
             ):
                 if excess[at] > HELD:
                     bus, limit = circuit.node_name(forest.node[at]), np.sqrt(band[forest.node[at]])
-                    texts.append(f"bus {bus} is at {self.vm_pu[at]:.5f} pu against {key} = {limit:g}")
+                    whose = "limits." if np.isclose(limit, getattr(circuit.limits, key)) else "its "
+                    texts.append(f"bus {bus} is at {self.vm_pu[at]:.5f} pu against {whose}{key} = {limit:g}")
             if (share := self.loading[full[cell]]) > 1 + HELD:
                 branch = circuit.edge_name(forest.edge[full[cell]])
                 texts.append(f"branch {branch} carries {100 * share:.1f} % of its current limit")

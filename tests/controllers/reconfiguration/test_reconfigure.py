@@ -112,7 +112,7 @@ def test_a_binding_limit_costs_loss_and_an_impossible_one_is_named():
     assert (free.status, free.open) == ("optimal", ["S7", "S9", "S14", "S32", "S37"])
     assert free.vm_min_pu < 0.94 <= held.vm_min_pu
     assert held.loss_kw > free.loss_kw
-    assert "vm_min_pu = 0.96" in impossible.violations[0]
+    assert "limits.vm_min_pu = 0.96" in impossible.violations[0]
 
 
 def test_gurobi_proves_the_16_bus_feeder(reference_data):
