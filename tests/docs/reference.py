@@ -23,7 +23,7 @@ NOTICE = "<!-- Written by: python -m tests.docs.reference -->\n"
 MEMBERS = {
     "Run": "settings network summary tables kpis timing plans times complete folder wide",
     "Loop": "setup time step done plan_due command_due observation plan submit_plan order inject advance "
-    "advance_to_decision what_if result close",
+    "advance_to_decision advance_within what_if study tag result close",
     "Pacer": "speed paused pause resume",
     "Controller": "setup plan step",
     "Estimator": "update",
