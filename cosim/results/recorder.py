@@ -54,8 +54,8 @@ class Record:
         unserved_mw = devices.shed_mw + np.maximum(devices.dead_mw, 0)
         columns = {
             "buses": (devices.bus_p_mw, devices.bus_q_mvar, flow.vm_pu),
-            "branches": (flow.p_mw, flow.q_mvar, flow.loading_percent, flow.loss_mw),
-            "sources": (flow.source_p_mw, flow.source_q_mvar),
+            "branches": (flow.p_mw, flow.q_mvar, flow.loading_percent, self._mean("loss_mw")),
+            "sources": (self._mean("source_p_mw"), self._mean("source_q_mvar")),
             "loads": (devices.demand_mw, *self.expected["loads"], devices.shift_mw, unserved_mw),
             "generators": (
                 devices.available_mw,
@@ -68,6 +68,12 @@ class Record:
             "tap_changers": (self.state.tap_position,),
         }
         return np.column_stack(columns[table]) + 0.0  # Adding zero clears the sign of -0.0.
+
+    def _mean(self, name: str) -> Floats:
+        """Of a power in the flows over the step, so that it balances with the devices' means."""
+        if not (parts := [part for part in self.state.parts if part.state.flow.converged]):
+            return np.asarray(getattr(self.state.flow, name))
+        return np.array([part.share for part in parts]) @ [getattr(part.state.flow, name) for part in parts]
 
 
 class Records(Sequence[Record]):

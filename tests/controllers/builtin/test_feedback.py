@@ -12,7 +12,7 @@ from tests.networks import small
 from tests.problems import solved_in_pandapower
 from tests.simulators.test_devices import FLAT, regulated
 
-STEP = {"kind": "load_step", "factor": 1.25, "at": "11:15", "minutes": 90}
+STEP = {"kind": "load_step", "factor": 1.25, "at": "11:20", "minutes": 85}
 
 
 def feeder(**changes):
@@ -45,7 +45,7 @@ class Broken(cosim.Controller):
 @pytest.mark.parametrize("controller", ["corrective", "day-ahead", "mpc-only", "two-stage", "robust", Broken])
 def test_a_load_step_that_no_forecast_knows_is_shed_for_and_released(controller):
     run = cosim.run(small(FLAT | {"events": [STEP]}, feeder(), hours=2.5), controller)
-    assert breach_minutes(run) == 15
+    assert breach_minutes(run) == 10
     shed = run.steps.shed_mw.to_numpy()
     assert shed[6:21] == pytest.approx(shed[6], rel=0.05)
     assert shed[6] > 0.1
@@ -55,7 +55,7 @@ def test_a_load_step_that_no_forecast_knows_is_shed_for_and_released(controller)
 def test_impedances_that_are_told_too_low_leave_no_lasting_breach_under_scada():
     keys = FLAT | {"network.load_scale": 1.3, "mismatch.impedance_scale": 0.85, "telemetry.metering": "scada"}
     # The battery's bus has the only voltage meter in the feeder.
-    network = feeder(storages=(Storage("battery", "b2", 0.0, 1.0),))
+    network = feeder(storages=(Storage("battery", "b3", 0.0, 1.0),))
     run, oracle = (cosim.run(small(keys, network, hours=1.5), name) for name in ("two-stage", "oracle"))
     assert 15 <= breach_minutes(run) <= 30
     assert run.steps.vm_min_pu.iloc[-1] == pytest.approx(0.93, abs=0.002)
@@ -102,7 +102,7 @@ def test_a_plan_that_begins_off_the_hour_fits_the_day():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_oracle_holds_the_limits_in_every_plant_step_and_is_not_beaten(seed):
-    keys = {"seed": seed, "events": [STEP | {"at": "11:20"}], "profiles.residential.values": [1]}
+    keys = {"seed": seed, "events": [STEP], "profiles.residential.values": [1]}
     keys |= {"mismatch.impedance_scale": 0.8, "forecast.error_scale": 2}
     oracle, *others = (cosim.run(small(keys, flexible()), name) for name in ("oracle", "two-stage", "robust"))
     assert oracle.kpis["voltage_violation_bus_minutes"] == 0

@@ -79,7 +79,8 @@ def test_a_load_cut_off_at_the_start(net):
     pp.create_switch(net, 20, 9, "l", closed=False)
     assert "load 0" in agrees_and_runs(net)
     scenario = cosim.load_scenario(None, {"time.hours": 0.25}, network=net)
-    assert cosim.run(scenario, "passive").kpis["unserved_kwh"] > 0 == cosim.run(scenario).kpis["unserved_kwh"]
+    idle, restored = (cosim.run(scenario, name).kpis["unserved_kwh"] for name in ("passive", "two-stage"))
+    assert 0 < restored == pytest.approx(idle * scenario.settings.field.switch_seconds / 900, rel=0.1)
 
 
 @pytest.mark.parametrize("changer", [None, "Ratio"])
