@@ -38,7 +38,8 @@ def schedule(events: Sequence[Event], network: Network, clock: Clock, seed: int)
         rng = stream(seed, "events", event.kind, earlier[event.kind])
         occurrences += occur(event, network, clock, rng)
         earlier[event.kind] += 1
-    return occurrences
+    end_seconds = 60 * clock.plant_step_minutes * clock.steps
+    return [occurrence for occurrence in occurrences if occurrence.start_seconds < end_seconds]
 
 
 def occur(
