@@ -94,7 +94,7 @@ def test_a_full_disk_keeps_the_steps_so_far(tmp_path, monkeypatch):
 def test_names_stay_text_in_tables_and_pages(tmp_path, open_page):
     network, name = two_feeders(), '=cmd|"<img src=x onerror=alert(1)>",\'x'
     network = replace(network, storages=(replace(network.storages[0], name=name),))
-    cosim.run(small(network=network), out=tmp_path)
+    cosim.run(small({"prices.energy_per_mwh": [10, 500]}, network), out=tmp_path)  # An idle one has no chart.
     assert not pd.read_csv(tmp_path / "storages.csv").storage[0].startswith("=")
     assert cosim.open_run(tmp_path).storages.storage[0] == name
     assert open_page(tmp_path / "report.html").get_by_text(name).count() > 0
