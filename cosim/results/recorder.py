@@ -73,7 +73,7 @@ class Record:
         """Of a power in the flows over the step, so that it balances with the devices' means."""
         if not (parts := [part for part in self.state.parts if part.state.flow.converged]):
             return np.asarray(getattr(self.state.flow, name))
-        return np.array([part.share for part in parts]) @ [getattr(part.state.flow, name) for part in parts]
+        return np.asarray(sum(part.share * getattr(part.state.flow, name) for part in parts))
 
 
 class Records(Sequence[Record]):
