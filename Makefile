@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: run install test lint bench clean
+.PHONY: run install test test-slow lint bench clean
 
 run: .venv/.product  ## Run the default day and write its report
 	$(BIN)/cosim run
@@ -10,7 +11,10 @@ run: .venv/.product  ## Run the default day and write its report
 install: .venv/.everything  ## Set up .venv with every extra and the development tools
 
 test: install
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(PYTEST) -m "not slow"
+
+test-slow: install  ## Whole days, browsers and clusters
+	$(PYTEST) -m slow
 
 lint: install
 	$(BIN)/ruff check .
