@@ -5,7 +5,9 @@ import re
 import shutil
 import struct
 import subprocess
+import threading
 import time
+from collections import defaultdict
 
 import c104
 import pytest
@@ -89,7 +91,7 @@ def test_mbpoll_over_modbus(expected):
 
 def test_c104_over_iec104(expected):
     with served() as run:
-        client = c104.Client(tick_rate_ms=50, command_timeout_ms=10_000)
+        client = c104.Client(tick_rate_ms=50, command_timeout_ms=500)
         link = client.add_connection(ip="127.0.0.1", port=run.ports["iec104"], init=c104.Init.MUTED)
         station, points = link.add_station(common_address=1), {}
         for row in run.station.points.rows():
@@ -105,9 +107,29 @@ def test_c104_over_iec104(expected):
             point = points[key]
             return math.nan if c104.Quality.Invalid in point.quality else float(point.value)
 
+        # c104 2.2 overlooks a reply that comes before it has begun to wait, and then reports a time-out. So
+        # success is read from the frames, and a selection that it did not follow up is made again.
+        ended, refused = defaultdict(threading.Event), []
+
+        def heard(connection: c104.Connection, data: bytes) -> None:
+            if len(data) > 14 and data[8] & 0x40:
+                refused.append(data)
+            elif len(data) > 14 and data[8] == 10:
+                ended[int.from_bytes(data[12:15], "little")].set()
+
+        def carry_out(ioa, request):
+            ended[ioa].clear()
+            for _ in range(3):
+                request()
+                if ended[ioa].wait(4):
+                    return
+            pytest.fail(f"No termination for {ioa}; refused: {refused}")
+
         def send(key, value):
             points[key].value = value
-            assert points[key].transmit(cause=c104.Cot.ACTIVATION)
+            carry_out(points[key].io_address, lambda: points[key].transmit(cause=c104.Cot.ACTIVATION))
+
+        link.on_receive_raw(heard)
 
         run.start()
         client.start()
@@ -123,7 +145,8 @@ def test_c104_over_iec104(expected):
                 lambda name, closed: send(("switches", name), c104.Double.ON if closed else c104.Double.OFF),
             )
             result = run.result()
-            assert link.interrogation(common_address=1)
+            carry_out(0, lambda: link.interrogation(common_address=1))
         finally:
             client.stop()
         assert_same(result, expected)
+        assert not refused
