@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from controllers.builtin.rolling import TwoStage
-from controllers.contract import Command
+from controllers.contract import Command, Setup
 from cosim.errors import RunError
 from cosim.loop.pacing import Pacer
 from cosim.training import views
@@ -18,23 +18,27 @@ from scenarios.errors import Finding, InputError
 from scenarios.scenario import Scenario
 
 DEFAULT_SPEED = 20.0
+BARRED_IN_EXAM = ("advice", "hand_over", "rewind")
 _TICK_SECONDS = 0.05
 
 
 class Session:
     """Any thread may call it. `shown` is replaced as a whole, so viewers wait for no lock and no optimiser.
 
-    It takes up the actions that the folder holds, and starts paused.
+    It takes up the actions that the folder holds, and starts paused. `advisor` makes its MPCs, of which it
+    uses only `plan`, `advise` and `today`.
     """
 
-    def __init__(self, scenario: Scenario, folder: Path) -> None:
+    def __init__(
+        self, scenario: Scenario, folder: Path, advisor: Callable[[Setup], TwoStage] = TwoStage
+    ) -> None:
         self.scenario, self.folder = scenario, folder
         self._logbook = Logbook(scenario, folder)
         self.history, self.desk = self._logbook.history, self._logbook.desk
         self.pacer, self.trouble = Pacer(DEFAULT_SPEED), ""
         self.pacer.pause()
         self.lock, self._advising = threading.RLock(), threading.Lock()
-        self._controller, self._advisor = TwoStage(self.desk.loop.setup), TwoStage(self.desk.loop.setup)
+        self._controller, self._advisor = advisor(self.desk.loop.setup), advisor(self.desk.loop.setup)
         self._closed = threading.Event()
         self._settle()
 
@@ -88,6 +92,8 @@ class Session:
         """It is on the disk before it has any effect."""
         if self._closed.is_set():
             raise RunError("Another exercise has been started.")
+        if self.scenario.settings.exercise.exam and action.kind in BARRED_IN_EXAM:
+            raise RunError("An exam has no advice, hand-over or rewind.")
         if action.kind != "rewind":
             self.desk.check(action)
         elif not 0 <= action.number <= action.step or action.number >= self.desk.loop.clock.steps:

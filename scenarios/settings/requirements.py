@@ -67,6 +67,8 @@ class Exercise(Section):
     """The situation and the task. The trainee sees neither `description` nor `events`."""
     goals: tuple[Requirement, ...] = ()
     """Checked in the debrief. A baseline is `passive`, or `two-stage` for the MPC."""
+    exam: bool = False
+    """Whether it is an exam, with no advice, hand-over or rewind."""
 
     @model_validator(mode="after")
     def _baselines_are_run(self) -> "Exercise":

@@ -1,10 +1,22 @@
 // Talking to the server. An action is sent until it is answered; its id keeps it from counting twice.
 import { byId } from "./dom.js";
 
-export const token = new URLSearchParams(location.search).get("token");
+const query = new URLSearchParams(location.search);
+export const token = query.get("token");
+/** The desk of a class that the instructor has entered. A trainee's token alone decides the desk. */
+export const seat = query.get("seat");
 const OFFLINE = "The connection is lost. Trying again; no confirmed action will be lost.";
 
 export const wait = (milliseconds) => new Promise((resume) => setTimeout(resume, milliseconds));
+
+function address(path, parameters) {
+  const url = new URL(path, location.origin);
+  for (const [name, value] of Object.entries(parameters)) if (value) url.searchParams.set(name, value);
+  return url.href;
+}
+
+/** The address of a page, for whoever is at this one. */
+export const link = (path, parameters = { seat }) => address(path, { token, ...parameters });
 
 export function say(text) {
   byId("message").textContent = text;
@@ -16,7 +28,7 @@ export async function call(path, body) {
   if (body) say("");
   for (;;) {
     try {
-      const response = await fetch(path, { method: body ? "POST" : "GET", headers, body: JSON.stringify(body) });
+      const response = await fetch(address(path, { seat }), { method: body ? "POST" : "GET", headers, body: JSON.stringify(body) });
       const answer = await response.json().catch((error) => {
         if (response.ok) throw error;
         return { detail: `The server failed (${response.status}).` };
@@ -32,17 +44,18 @@ export async function call(path, body) {
   }
 }
 
-const unsent = () => JSON.parse(sessionStorage.getItem("unsent") ?? "[]");
+const UNSENT = `unsent ${token} ${seat}`; // One tab may go from desk to desk.
+const unsent = () => JSON.parse(sessionStorage.getItem(UNSENT) ?? "[]");
 
 async function deliver(deed) {
   const answer = await call("/api/act", deed);
-  sessionStorage.setItem("unsent", JSON.stringify(unsent().filter(({ id }) => id !== deed.id)));
+  sessionStorage.setItem(UNSENT, JSON.stringify(unsent().filter(({ id }) => id !== deed.id)));
   return answer;
 }
 
 export function send(deed) {
   const numbered = { ...deed, id: crypto.getRandomValues(new Uint32Array(3)).join("-") };
-  sessionStorage.setItem("unsent", JSON.stringify([...unsent(), numbered]));
+  sessionStorage.setItem(UNSENT, JSON.stringify([...unsent(), numbered]));
   return deliver(numbered);
 }
 
