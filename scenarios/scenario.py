@@ -25,6 +25,7 @@ from scenarios.readers.scenario_file.validation import validate
 from scenarios.readers.series import SeriesFiles
 from scenarios.recordings import Recording, load_recordings
 from scenarios.settings.events import check_events
+from scenarios.settings.exercise import check_exercise
 from scenarios.settings.file import Settings
 from scenarios.settings.network import NetworkSettings
 from scenarios.settings.profiles import BUILT_IN_PROFILES
@@ -117,6 +118,7 @@ def load_scenario(
         notes += doubts(edited, reading.place)
     if settings and edited:
         findings += check_events(settings.events, edited, f"{document.locate()}, events")
+        findings += check_exercise(settings.exercise, edited, f"{document.locate()}, exercise")
     if findings or not settings or not edited:
         refusal = ScenarioError(*findings)
         refusal.notes = tuple(notes)

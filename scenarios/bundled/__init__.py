@@ -16,11 +16,12 @@ def bundled_networks() -> dict[str, Path]:
 
 
 def exercises() -> dict[str, str]:
-    """The title of each bundled scenario that is an exercise."""
+    """The title of each bundled scenario that is an exercise, the easiest first."""
     files = {
         name: tomllib.loads(path.read_text(encoding="utf-8")) for name, path in bundled_scenarios().items()
     }
-    return {name: values["exercise"]["title"] for name, values in files.items() if "exercise" in values}
+    found = {name: values["exercise"] for name, values in files.items() if "exercise" in values}
+    return {name: found[name]["title"] for name in sorted(found, key=lambda n: found[n].get("difficulty", 0))}
 
 
 def descriptions() -> dict[str, str]:

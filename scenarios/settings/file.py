@@ -3,6 +3,7 @@
 from pydantic import Field
 
 from scenarios.settings.events import Event
+from scenarios.settings.exercise import Exercise
 from scenarios.settings.field import FieldEquipment
 from scenarios.settings.forecast import ForecastErrors
 from scenarios.settings.knowledge import Mismatch, Telemetry
@@ -10,7 +11,7 @@ from scenarios.settings.network import NetworkSettings
 from scenarios.settings.operation import Control, Costs, Limits, Solver
 from scenarios.settings.prices import PriceSettings
 from scenarios.settings.profiles import Profile
-from scenarios.settings.requirements import Exercise, ViolationPrices
+from scenarios.settings.requirements import ViolationPrices
 from scenarios.settings.section import Section
 from scenarios.settings.time import Site, Time
 

@@ -56,22 +56,3 @@ class ViolationPrices(Section):
     """A minute of one branch above its limit."""
     exchange_per_minute: float = Field(200.0, ge=0)
     """A minute of one source beyond a limit on its P or Q."""
-
-
-class Exercise(Section):
-    """What `cosim train` tells the trainee. A run ignores it."""
-
-    title: str = ""
-    """The exercise's name in the console."""
-    briefing: str = ""
-    """The situation and the task. The trainee sees neither `description` nor `events`."""
-    goals: tuple[Requirement, ...] = ()
-    """Checked in the debrief. A baseline is `passive`, or `two-stage` for the MPC."""
-    exam: bool = False
-    """Whether it is an exam, with no advice, hand-over or rewind."""
-
-    @model_validator(mode="after")
-    def _baselines_are_run(self) -> "Exercise":
-        if any(goal.baseline not in (None, "passive", "two-stage") for goal in self.goals):
-            raise ValueError("a goal's baseline must be passive or two-stage")
-        return self

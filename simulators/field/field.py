@@ -11,12 +11,13 @@ from scenarios.clock import Clock
 from scenarios.network.wires import Position, Wires
 from scenarios.scenario import Scenario
 from scenarios.settings.events import Event
+from scenarios.settings.knowledge import Telemetry
 from simulators.field.crews import Crews
 from simulators.field.faults import Faults
 from simulators.field.heat import ColdLoads, Relays
 from simulators.field.schedule import Occurrence, occur, schedule
 from simulators.field.spans import merged
-from simulators.field.switchgear import Switchgear
+from simulators.field.switchgear import Moment, Switchgear
 from simulators.field.switching import Switching
 from simulators.field.timeline import Timeline, exact
 from simulators.field.trial import Trial, parallel_objection, placed
@@ -24,6 +25,7 @@ from simulators.field.troubles import Troubles
 from simulators.forecast.weather import Truth
 from simulators.messages import (
     Dispatch,
+    Distortion,
     FieldState,
     Flow,
     GridState,
@@ -71,6 +73,8 @@ class Field:
         self._now: FieldState | None = None
         self.last: GridState | None = None
         """The plant's last step, from which the field's own power flows take the charge and the taps."""
+        self.moments: tuple[Moment, ...] = (self._gear.moment(0.0),)
+        """Each state that the switchgear has been in, back to the start of the last whole step."""
         self._troubles.expect(
             schedule(scenario.settings.events, self._network, self._clock, scenario.settings.seed)
         )
@@ -176,6 +180,9 @@ class Field:
         log = tuple(entry for entry in self.log if entry.seconds < length or last)
         del self._timeline.log[: len(log)]
         operations = self._gear.operations - self._operations_before_step
+        self.moments = (
+            tuple(m for m in self.moments if m.seconds >= self._stamp(self.step)) or self.moments[-1:]
+        )
         self._begin(self.step + 1)
         self.state = replace(
             spans[in_middle(spans)].field,
@@ -234,6 +241,8 @@ class Field:
         self._switching.resume()
         self._crews.assign()
         self._now = None
+        if not (moment := self._gear.moment(self.seconds)).same_state(self.moments[-1]):
+            self.moments += (moment,)
 
     def _receive(self, order: Order) -> str | None:
         self._woken, command = False, order.command
@@ -272,8 +281,11 @@ class Field:
         return self._trial.flow(self.step, placed(self._snapshot(), position), self.last)
 
     def _objection(self, before: Position, meshed: Position, closing: str) -> str | None:
+        """It rests on the true flows, so it names no place or figure that the meters might not show."""
         rules = self.wires, self._trial.envelope, self._settings.parallel_overload_percent
-        return parallel_objection(self._flow, *rules, before, meshed, closing)
+        reason = parallel_objection(self._flow, *rules, before, meshed, closing)
+        exact = self._troubles.distortion == Distortion() and self._scenario.settings.telemetry == Telemetry()
+        return reason if exact or reason is None else "the parallel would break a limit"
 
     def _snapshot(self) -> FieldState:
         gear, faults, troubles = self._gear, self._faults, self._troubles

@@ -51,7 +51,7 @@ class Programme:
         while self.steps and not gear.moves(self.steps[0]):
             del self.steps[0]
         if self.steps:
-            move = _given(self.steps, gear)
+            move = first_move(self.steps, gear)
             return obstacle(move, gear, objection) or move
         self.wanted = [step for step in self.wanted if gear.moves(step)]
         return (gear.obstacle(*self.wanted) or self._chosen(gear, objection)) if self.wanted else None
@@ -90,7 +90,7 @@ class Programme:
         return Move(opening)
 
 
-def _given(steps: list[Step], gear: Switchgear) -> Move:
+def first_move(steps: list[Step], gear: Switchgear) -> Move:
     """A closing that makes a loop goes together with the next step, if that opens the loop."""
     first = steps[0]
     if len(steps) > 1 and not gear.wires.supply(gear.after([first])).radial:

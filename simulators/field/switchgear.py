@@ -2,11 +2,13 @@
 
 import copy
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 
 from controllers.contract import Step
 from scenarios.arrays import Bools
 from scenarios.network.wires import Position, Wires
 from scenarios.settings.field import FieldEquipment
+from scenarios.sharing import Shared
 from simulators.field.protection import Trip, trip_for
 
 Note = Callable[[str, str, str], None]
@@ -15,6 +17,23 @@ Names = frozenset[str]
 
 def _unheard(kind: str, element: str, message: str) -> None:
     """A rehearsal leaves no log."""
+
+
+@dataclass(frozen=True, eq=False)
+class Moment(Shared):
+    """The truth about the switchgear from so many seconds into the run."""
+
+    seconds: float
+    position: Position
+    faults: Names
+    located: Names
+    stuck: Names
+    held: Names
+    earthed: Names
+    tagged: Names
+
+    def same_state(self, other: "Moment") -> bool:
+        return vars(self) | {"seconds": other.seconds} == vars(other)
 
 
 class Switchgear:
@@ -52,6 +71,10 @@ class Switchgear:
     def emergency(self) -> bool:
         disturbed = self.located or self.position.outages - self.opened_by_order
         return self.settings.release_level_1 and bool(disturbed)
+
+    def moment(self, seconds: float) -> Moment:
+        sets = self.faults, self.located, self.stuck, self.held, self.earthed, self.tagged
+        return Moment(seconds, self.lasting, *sets)
 
     def as_known(self) -> "Switchgear":
         """A twin for rehearsals, without the troubles that the control room cannot know."""
