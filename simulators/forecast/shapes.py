@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from scenarios.arrays import Floats, read_only
+from scenarios.importing import import_lightly
 from scenarios.settings.time import Site, Time
 from simulators.forecast.tape import DAY, minutes_of
 
@@ -31,7 +32,8 @@ def longitude(site: Site, time: Time) -> float:
 @lru_cache(maxsize=16)
 def clear_sky(site: Site, east: float, day: int) -> Floats:
     """Output per unit of capacity in each minute of a UTC day, under the simplified Solis sky."""
-    from pvlib import clearsky, irradiance, spa
+    pvlib = import_lightly("pvlib")
+    clearsky, irradiance, spa = pvlib.clearsky, pvlib.irradiance, pvlib.spa
 
     # The sun's direction is smooth, and finding it is slow.
     knots, middles = np.arange(day * DAY, (day + 1) * DAY + 1, _SUN_STEP_MINUTES), minutes_of(day) + 0.5

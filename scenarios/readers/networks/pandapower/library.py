@@ -11,6 +11,7 @@ from typing import Any
 
 from scenarios.bundled import bundled_networks
 from scenarios.errors import Finding, InputError, import_extra, suggest
+from scenarios.importing import import_lightly
 from scenarios.readers.networks.pandapower.nets import read_net
 from scenarios.readers.networks.reading import Reading
 
@@ -41,6 +42,7 @@ def _read_built(name: str) -> Reading:
 
 def _builders() -> dict[str, Callable[[], Any]]:
     """The functions of `pandapower.networks` that need no argument."""
+    import_lightly("pandapower")
     import pandapower.networks as library
 
     builders: dict[str, Callable[[], Any]] = {

@@ -1,0 +1,44 @@
+"""Imports a heavy package without the parts that a run never uses. Those come in when first touched."""
+
+import sys
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+_UNUSED = {
+    # Its estimator alone brings scipy.stats, which takes as long as all the rest of it.
+    "pandapower": ("pandapower.estimation", "pandapower.networks", "pandapower.timeseries", "openpyxl"),
+    "pvlib": ("pvlib.iotools",),
+}
+
+
+class _StandIn(ModuleType):
+    """Passes every question on to the real module."""
+
+    def __getattr__(self, name: str) -> Any:
+        self.step_aside()
+        return getattr(import_module(self.__name__), name)
+
+    def __dir__(self) -> list[str]:
+        self.step_aside()
+        return dir(import_module(self.__name__))
+
+    def step_aside(self) -> None:
+        if sys.modules.get(self.__name__) is self:
+            del sys.modules[self.__name__]
+
+
+def import_lightly(package: str) -> Any:
+    if package in sys.modules:
+        return import_module(package)
+    stand_ins = {name: _StandIn(name) for name in _UNUSED[package] if name not in sys.modules}
+    sys.modules.update(stand_ins)
+    try:
+        module = import_module(package)
+    finally:
+        for stand_in in stand_ins.values():
+            stand_in.step_aside()
+    for name, stand_in in stand_ins.items():
+        if name.startswith(f"{package}."):
+            vars(module).setdefault(name.removeprefix(f"{package}."), stand_in)
+    return module
