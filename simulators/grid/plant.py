@@ -17,7 +17,8 @@ from scenarios.sharing import Shared
 from simulators.forecast.weather import Truth
 from simulators.grid.customers import Customers, Outages
 from simulators.grid.devices import Clipped, DeviceModel
-from simulators.grid.powerflow import PowerFlow, Wiring
+from simulators.grid.elements import Wiring
+from simulators.grid.powerflow import PowerFlow
 from simulators.grid.regulators import Held, TapChangers, Taps, VoltageHolders
 from simulators.messages import (
     EXCHANGE_TOLERANCE_MW,

@@ -1,48 +1,30 @@
-"""The AC power flow, on the model that pandapower builds.
+"""The AC power flow, on the admittances that pandapower gives each element.
 
-pandapower builds the network once for each topology and set of taps. Current injections on its admittance
-matrix then follow the demand, and count only if the mismatch is within pandapower's tolerance. Otherwise its
-Newton method takes over.
+They are put together once for each state of the switches and taps. Current injections on that matrix then
+follow the demand, and count only if the mismatch is within pandapower's tolerance. Otherwise its Newton
+method takes over.
 """
 
 import copy
 import math
-import threading
-import warnings
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import pandapower as pp
-from pandapower.pypower.idx_brch import F_BUS, T_BUS
-from pandapower.pypower.idx_bus import BASE_KV
+from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
 from scenarios.arrays import Bools, Complexes, Floats, Ints
 from scenarios.network.envelope import rated_a
 from scenarios.network.model import Network
-from scenarios.network.to_pandapower import Layout, set_taps, to_pandapower
+from scenarios.network.topology import Topology, components
 from scenarios.sharing import Shared
 from simulators.grid.couplers import Couplers
+from simulators.grid.elements import TOLERANCE_MVA, Elements, Wiring
 from simulators.messages import Flow
 
-TOLERANCE_MVA = 1e-7
 _ITERATIONS = 40
 _MODELS_KEPT = 32
-
-
-@dataclass(frozen=True)
-class Wiring:
-    """All that the admittance matrix depends on."""
-
-    closed: bytes
-    outages: frozenset[str]
-    taps: tuple[float, ...]
-
-    @property
-    def switch_closed(self) -> Bools:
-        return np.frombuffer(self.closed, dtype=bool)
 
 
 class PowerFlow:
@@ -59,18 +41,18 @@ class PowerFlow:
 
     def solve(self, wiring: Wiring, load_mva: Complexes) -> Flow:
         models = self._models
-        model, voltage = models.get(wiring), None
-        if model is not None:
-            voltage = model.follow(self._last.pop(wiring, model.start), load_mva)
-        if voltage is None and (model := models.by_newton(wiring, load_mva)) is not None:
-            voltage = model.follow(model.start, load_mva)
-            voltage = model.start if voltage is None else voltage
-        if model is None or voltage is None:
+        if (model := models.get(wiring)) is None:
             return models.failed()
+        load = model.by_node(load_mva)
+        if (voltage := model.follow(self._last.pop(wiring, model.unloaded), load)) is None:
+            if (at_buses := models.elements.by_newton(wiring, load_mva)) is None:
+                return models.failed()
+            rough = model.at_nodes(at_buses)
+            voltage = rough if (polished := model.follow(rough, load)) is None else polished
         self._last[wiring] = voltage
         if len(self._last) > _MODELS_KEPT:
             del self._last[next(iter(self._last))]
-        return models.flow(model, voltage, load_mva)
+        return models.flow(model, voltage, load_mva, load)
 
     def volts_per_mvar(self, wiring: Wiring, buses: Ints) -> Floats:
         """Bus x bus: about how Q injected at one lifts another, in a wiring that has just been solved."""
@@ -81,60 +63,74 @@ class PowerFlow:
 
 
 class _Models(Shared):
-    """pandapower's models of a network. Each is built without load, so it does not matter who asks first."""
+    """The models of a network. None knows of any load, so it does not matter who asks first."""
 
     def __init__(self, network: Network) -> None:
-        self._network, self._layout, self._lock = network, Layout.of(network), threading.Lock()
-        self._net = _plant_net(network)
-        self._source_bus = [network.bus_index[source.bus] for source in network.sources]
+        self.elements, self._network = Elements(network), network
+        self._ends: Ints = Topology(network).bus_ends.T
+        self._couplers = self.elements.layout.coupler_branches
+        self._source_bus = np.array([network.bus_index[source.bus] for source in network.sources])
+        self._source_vm_pu = np.array([source.vm_pu for source in network.sources])
+        self._base_ka = 1 / (math.sqrt(3) * np.array([bus.vn_kv for bus in network.buses])[self._ends])
         self._rated_ka = rated_a(network).T / 1000
-        self.get = lru_cache(maxsize=_MODELS_KEPT)(self._unloaded)
+        self._parts: Bools = np.array(
+            [[switch.end in (end, None) for switch in network.switches] for end in ("from", "to")], dtype=bool
+        )
+        """End x switch: whether it parts its branch from that bus."""
+        self.get = lru_cache(maxsize=_MODELS_KEPT)(self._wired)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _models_of, (self._network,)
 
-    def _unloaded(self, wiring: Wiring) -> "_Model | None":
-        return self.by_newton(wiring, np.zeros(len(self._network.buses), dtype=complex))
+    def _wired(self, wiring: Wiring) -> "_Model | None":
+        """None if sources are at odds on one busbar, or the network resonates."""
+        network, ends = self._network, self._ends
+        attached = np.ones(ends.shape, dtype=bool)
+        end, switch = np.nonzero(self._parts & ~wiring.switch_closed)
+        attached[end, self.elements.layout.switch_branch[switch]] = False
+        attached[:, [network.branch_index[name] for name in wiring.outages]] = False
+        node, free = self._nodes(attached.all(axis=0))
+        held = np.zeros(node.max() + 1 - free)
+        held[node[self._source_bus] - free] = self._source_vm_pu
+        if not np.allclose(held[node[self._source_bus] - free], self._source_vm_pu):
+            return None
+        attached &= node[ends] >= 0
+        attached[:, self._couplers] = False
+        two_ports = _with_open_ends(self.elements.two_ports(wiring.taps), attached)
+        couplers = Couplers.of(network, wiring.switch_closed, wiring.outages)
+        try:
+            return _Model(node, node[ends].clip(0), two_ports, self.elements.shunt, held, couplers)
+        except RuntimeError:  # The matrix is singular.
+            return None
 
-    def by_newton(self, wiring: Wiring, load_mva: Complexes) -> "_Model | None":
-        net = self._net
-        with self._lock, warnings.catch_warnings():
-            net.load["p_mw"], net.load["q_mvar"] = load_mva.real, load_mva.imag
-            self._layout.set_switches(net, wiring.switch_closed, wiring.outages)
-            if wiring.taps:
-                set_taps(net, self._network.at_taps(wiring.taps))
-            warnings.simplefilter("ignore")  # A diverging iteration overflows and meets singular matrices.
-            try:
-                # Only a DC start copes both with buses that come back to life and with phase shifts.
-                pp.runpp(
-                    net, init="dc", max_iteration=25, tolerance_mva=TOLERANCE_MVA,
-                    numba=False, lightsim2grid=False, voltage_depend_loads=False,
-                )  # fmt: skip
-            except (pp.LoadflowNotConverged, FloatingPointError, UserWarning):
-                return None  # pandapower raises a UserWarning for sources at odds on one busbar.
-            return _Model(net, self._layout, Couplers.of(self._network, wiring.switch_closed, wiring.outages))
+    def _nodes(self, through: Bools) -> tuple[Ints, int]:
+        """The node of each bus, or -1 if it is dead, and how many come before those of the sources."""
+        count, fusing = len(self._network.buses), self._couplers[through[self._couplers]]
+        island = components(count, self._ends.T[through])
+        busbar = components(count, self._ends.T[fusing]) if len(fusing) else np.arange(count)
+        live, held = (np.isin(part, part[self._source_bus]) for part in (island, busbar))
+        node = np.full(count, -1)
+        node[live] = np.unique((busbar + count * held)[live], return_inverse=True)[1]
+        return node, int(node[held].min())
 
-    def flow(self, model: "_Model", voltage: Complexes, load_mva: Complexes) -> Flow:
-        vm_pu = np.full(len(load_mva), np.nan)
-        va_degree, at_buses = vm_pu.copy(), voltage[model.node[model.live]]
-        vm_pu[model.live], va_degree[model.live] = np.abs(at_buses), np.angle(at_buses, deg=True)
+    def flow(self, model: "_Model", voltage: Complexes, load_mva: Complexes, at_nodes: Complexes) -> Flow:
+        at_buses = np.where(model.live, voltage[model.node], np.nan)
+        vm_pu, va_degree = np.abs(at_buses), np.angle(at_buses, deg=True)
 
-        current = np.array([model.y_from @ voltage, model.y_to @ voltage])
-        power = np.zeros((2, len(self._network.branches)), dtype=complex)
-        current_ka = np.zeros(power.shape)
-        power[:, model.branches] = (voltage[model.ends] * current.conj())[:, model.rows]
-        current_ka[:, model.branches] = (np.abs(current) * model.base_ka)[:, model.rows]
-        loss_mw, couplers = power.real.sum(axis=0), self._layout.coupler_branches
-        current_ka[:, couplers] = np.nan
-        if model.couplers is not None:
-            current_ka[:, model.couplers.rated] = model.couplers.current_ka(load_mva, power, vm_pu)
-        power[:, couplers] = complex(np.nan, np.nan)
+        at_ends = voltage[model.ends]
+        current = model.two_ports[:, 0] * at_ends[0] + model.two_ports[:, 1] * at_ends[1]
+        power, current_ka = at_ends * current.conj() + 0.0, np.abs(current) * self._base_ka
+        loss_mw = power[0].real + power[1].real
+        if len(self._couplers):
+            current_ka[:, self._couplers] = np.nan
+            if model.couplers is not None:
+                current_ka[:, model.couplers.rated] = model.couplers.current_ka(load_mva, power, vm_pu)
+            power[:, self._couplers] = complex(np.nan, np.nan)
 
-        supplied = voltage * (model.y_bus @ voltage).conj() + model.by_node(load_mva)
-        source = supplied[model.node[self._source_bus]]
-        loading = 100 * (current_ka / self._rated_ka).max(axis=0)
+        source = (voltage * (model.y_bus @ voltage).conj() + at_nodes)[model.node[self._source_bus]]
+        loading = 100 * np.maximum(*current_ka / self._rated_ka)
         branches = power[0].real, power[0].imag, loading, loss_mw
-        return Flow(True, vm_pu, *branches, source.real, source.imag, va_degree, current_ka.max(axis=0))
+        return Flow(True, vm_pu, *branches, source.real, source.imag, va_degree, np.maximum(*current_ka))
 
     def failed(self) -> Flow:
         net = self._network
@@ -147,66 +143,71 @@ def _models_of(network: Network) -> _Models:
     return _Models(network)
 
 
-def _plant_net(network: Network) -> Any:
-    """The network with one load at each bus in place of its devices. Its base is 1 MVA, so pu are MVA."""
-    net = to_pandapower(network)
-    for table in ("load", "sgen", "storage"):
-        net[table] = net[table].iloc[:0].copy()
-    pp.create_loads(net, net.bus.index, p_mw=0.0)
-    # The DC start divides by the reactance.
-    net.line["x_ohm_per_km"] = net.line.x_ohm_per_km.where(
-        net.line.x_ohm_per_km != 0, 1e-7 * net.line.r_ohm_per_km
-    )
-    # When only sources are live pandapower builds no matrices. An idle spur rules that case out.
-    source = net.ext_grid.bus.iloc[0]
-    pp.create_impedance(net, source, pp.create_bus(net, net.bus.vn_kv[source]), 0.01, 0.01, sn_mva=1.0)
-    return net
+def _with_open_ends(two_ports: Complexes, attached: Bools) -> Complexes:
+    """No current leaves an open end, so a branch that hangs from its other end is a shunt there."""
+    reduced = two_ports * attached.all(axis=0)
+    for end, other in ((0, 1), (1, 0)):
+        hanging = np.flatnonzero(attached[end] & ~attached[other])
+        y = two_ports[..., hanging]
+        reduced[end, end, hanging] = y[end, end] - y[end, other] * (y[other, end] / y[other, other])
+    return reduced
 
 
 class _Model:
-    """pandapower's matrices for one wiring. Its *nodes* are the live buses, fused across couplers."""
+    """The matrices of one wiring. Its *nodes* are the live buses, fused across couplers; sources last."""
 
-    def __init__(self, net: Any, layout: Layout, couplers: Couplers | None) -> None:
-        internal, lookups = net._ppc["internal"], net._pd2ppc_lookups
-        self.couplers = couplers
-        self.start: Complexes = internal["V"].copy()
-        self.y_bus, self.y_from, self.y_to = (internal[name].tocsr() for name in ("Ybus", "Yf", "Yt"))
-        self.node = lookups["bus"][: len(layout.network.buses)].copy()
-        self.live = self.node < self.y_bus.shape[0]
-        self.ends = internal["branch"][:, [F_BUS, T_BUS]].real.astype(int).T
-        self.base_ka = 1 / (math.sqrt(3) * internal["bus"][self.ends, BASE_KV].real)
+    def __init__(
+        self,
+        node: Ints,
+        ends: Ints,
+        two_ports: Complexes,
+        shunt: Complexes,
+        source_vm_pu: Floats,
+        couplers: Couplers | None,
+    ) -> None:
+        self.node, self.ends, self.two_ports, self.couplers = node, ends, two_ports, couplers
+        self.live: Bools = node >= 0
+        self._buses, self._count = np.flatnonzero(self.live), int(node.max()) + 1
+        self._free = free = self._count - len(source_vm_pu)
 
-        position = np.full(len(internal["branch_is"]), -1)
-        for table, branches in (("line", layout.line_branches), ("trafo", layout.trafo_branches)):
-            position[slice(*lookups["branch"].get(table, (0, 0)))] = branches
-        position = position[internal["branch_is"]]
-        self.rows = np.flatnonzero(position >= 0)
-        self.branches = position[self.rows]
-
-        self._free = internal["pq"].copy()
-        self._y_free = self.y_bus[self._free]
-        self._factors = splu(self._y_free[:, self._free].tocsc())
+        nodes, used = node[self._buses], two_ports != 0
+        values = np.append(two_ports[used], shunt[self._buses])
+        row, column = (np.append(at[used], nodes) for at in np.broadcast_arrays(ends[:, None], ends[None]))
+        self.y_bus = csc_array((values, (row, column)), shape=(self._count, self._count))
+        self._factors = splu(self.y_bus[:free, :free]) if free else None
+        self.unloaded: Complexes = np.append(np.zeros(free, dtype=complex), source_vm_pu)
+        if self._factors:
+            self.unloaded[:free] = -self._factors.solve((self.y_bus @ self.unloaded)[:free])
 
     def by_node(self, at_buses: Complexes) -> Complexes:
-        total = np.zeros(self.y_bus.shape[0], dtype=complex)
-        np.add.at(total, self.node[self.live], at_buses[self.live])
+        total = np.zeros(self._count, dtype=complex)
+        np.add.at(total, self.node[self._buses], at_buses[self._buses])
         return total
 
-    def follow(self, start: Complexes, load_mva: Complexes) -> Complexes | None:
-        """The solution for this demand, if it can be reached with the one factorisation."""
-        voltage, free = start.copy(), self._free
-        load, before = self.by_node(load_mva)[free], math.inf
+    def at_nodes(self, bus_voltage: Complexes) -> Complexes:
+        voltage = np.empty(self._count, dtype=complex)
+        voltage[self.node[self._buses]] = bus_voltage[self._buses]
+        return voltage
+
+    def follow(self, start: Complexes, load: Complexes) -> Complexes | None:
+        """The solution for this demand at each node, if it can be reached with the one factorisation."""
+        if self._factors is None:
+            return start
+        voltage, load, before = start.copy(), load[: self._free], math.inf
+        moving = voltage[: self._free]
         for _ in range(_ITERATIONS):
-            excess = self._y_free @ voltage + (load / voltage[free]).conj()
-            mismatch_mva = np.abs(excess * voltage[free]).max()
+            excess = (self.y_bus @ voltage)[: self._free] + (load / moving).conj()
+            mismatch_mva = np.abs(excess * moving).max()
             if mismatch_mva < TOLERANCE_MVA / 100 or not mismatch_mva < before:
                 break
-            voltage[free] -= self._factors.solve(excess)
+            moving -= self._factors.solve(excess)
             before = mismatch_mva
         return voltage if mismatch_mva < TOLERANCE_MVA else None
 
     def volts_per_mvar(self, solution: Complexes, buses: Ints) -> Floats:
-        injected = self._free[:, None] == self.node[buses]
-        voltage = solution[self._free, None]
+        if self._factors is None:
+            return np.zeros((len(buses),) * 2)
+        injected = np.arange(self._free)[:, None] == self.node[buses]
+        voltage = solution[: self._free, None]
         moved = self._factors.solve(injected * (1j / voltage).conj())
         return np.asarray(injected.T @ (moved * voltage.conj() / np.abs(voltage)).real)

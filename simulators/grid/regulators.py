@@ -8,7 +8,8 @@ import numpy as np
 
 from scenarios.arrays import Bools, Complexes, Floats, Ints
 from scenarios.network.model import Network, TapChanger
-from simulators.grid.powerflow import PowerFlow, Wiring
+from simulators.grid.elements import Wiring
+from simulators.grid.powerflow import PowerFlow
 from simulators.messages import Flow
 
 _HOLDING_ITERATIONS = 30
