@@ -73,7 +73,7 @@ class Feedback:
         estimate = self._estimator.update(observation, command)
         if abs(math.log(estimate.impedance_factor / self._factor)) > _WORTH_A_NEW_MODEL:
             self._factor = estimate.impedance_factor
-            self.model = replace(self._setup, network=_with_impedances(self._setup.network, self._factor))
+            self.model = replace(self._setup, network=self._setup.network.with_impedances(self._factor))
             self.sensitivities = Sensitivities(self.model)
         forecast = scaled(observation.forecast, estimate.load_factor, estimate.generation_factor)
         before_mw, self._expected_mw = self._expected_mw, float(forecast.load_p_mw[0].clip(0).sum())
@@ -103,11 +103,6 @@ class Feedback:
             each.at(forecast, measurement, held).values for each in (self._told, self.sensitivities)
         )
         return Quantities(*(e - np.nan_to_num(b - a) for e, a, b in zip(error, told, learnt, strict=True)))
-
-
-def _with_impedances(network: Network, factor: float) -> Network:
-    lines = (replace(line, r_ohm=factor * line.r_ohm, x_ohm=factor * line.x_ohm) for line in network.lines)
-    return replace(network, lines=tuple(lines))
 
 
 def _shifted(envelope: Envelope, error: Quantities) -> Envelope:

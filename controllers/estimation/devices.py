@@ -1,8 +1,6 @@
 """What the devices take from their buses, given the unknowns and the set-points."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -10,36 +8,10 @@ from controllers.contract import Command
 from controllers.estimation.layout import Unknown, unknowns_of
 from controllers.estimation.wiring import Holding
 from scenarios.arrays import Bools, Complexes, Floats, Ints
+from scenarios.network.columns import Columns, q_range
 from scenarios.network.model import Network
 
 _NUDGE_MW = 1e-7
-
-
-class _Kind:
-    """The elements of one kind, as arrays."""
-
-    def __init__(self, network: Network, elements: Sequence[Any]) -> None:
-        self._elements, self._index = elements, {item.name: i for i, item in enumerate(elements)}
-        self.bus: Ints = np.array([network.bus_index[item.bus] for item in elements], dtype=np.intp)
-        self._columns: dict[str, Floats] = {}
-
-    def __getitem__(self, attribute: str) -> Floats:
-        if attribute not in self._columns:
-            self._columns[attribute] = np.array([getattr(e, attribute) for e in self._elements], dtype=float)
-        return self._columns[attribute]
-
-    def spread(self, values: Mapping[str, float], otherwise: float = 0.0) -> Floats:
-        array = np.full(len(self.bus), otherwise)
-        try:
-            array[[self._index[name] for name in values]] = list(values.values())
-        except KeyError as error:
-            raise ValueError(f"The command has a set-point for {error}, which the network lacks") from None
-        return array
-
-    def without(self, names: frozenset[str]) -> Bools:
-        kept = np.ones(len(self.bus), dtype=bool)
-        kept[[self._index[name] for name in names if name in self._index]] = False
-        return kept
 
 
 class Fleet:
@@ -48,7 +20,7 @@ class Fleet:
     def __init__(self, network: Network) -> None:
         self.network, self.unknowns = network, unknowns_of(network)
         self.loads, self.generators, self.storages, self.svcs = (
-            _Kind(network, kind)
+            Columns(network, kind)
             for kind in (network.loads, network.generators, network.storages, network.svcs)
         )
         kinds = self.loads, self.generators, self.loads, self.generators, self.storages, self.svcs
@@ -62,14 +34,6 @@ class Fleet:
         """The generators of each kind."""
         sizes = abs(np.append(self.loads["p_mw"], self.generators["capacity_mw"]))
         self.small_mw = float(np.quantile(sizes[sizes > 0], 0.25)) if sizes.any() else 0.01
-
-    def q_range(self, output_mw: Floats) -> tuple[Floats, Floats]:
-        """`Generator.q_range`, for all of them."""
-        units = self.generators
-        slopes = units["q_slopes"].reshape(-1, 2).T
-        ends = np.sort(slopes * np.where(np.isinf(slopes), 1, output_mw), axis=0)
-        low, high = ends.clip(units["q_min_mvar"], units["q_max_mvar"])
-        return low, high
 
     def under(
         self, command: Command, unavailable: frozenset[str], live: Bools, p_mw: Floats, q_mvar: Floats
@@ -135,7 +99,9 @@ class Devices:
     def fed(self, output_mw: Floats) -> Complexes:
         """Without the Q of those that hold a voltage."""
         fleet = self.fleet
-        q = (fleet.generators["q_per_p"] * output_mw + self.asked_q_mvar).clip(*fleet.q_range(output_mw))
+        q = (fleet.generators["q_per_p"] * output_mw + self.asked_q_mvar).clip(
+            *q_range(fleet.generators, output_mw)
+        )
         return np.asarray(self.running * (output_mw + 1j * q * ~fleet.holds))
 
     def taken(self, x: Floats) -> Complexes:
@@ -157,7 +123,7 @@ class Devices:
         if not chosen.any():
             return Holding(units.bus[:0], *np.zeros((3, 0)))
         bus, first, group = np.unique(units.bus[chosen], return_index=True, return_inverse=True)
-        low, high = (np.bincount(group, end[chosen]).astype(float) for end in self.fleet.q_range(output_mw))
+        low, high = (np.bincount(group, end[chosen]).astype(float) for end in q_range(units, output_mw))
         return Holding(bus, units["vm_pu"][chosen][first], low, high)
 
     def slopes(self, x: Floats, taken: Complexes) -> Complexes:

@@ -11,6 +11,7 @@ from controllers.contract import QUANTILE_LEVELS, Forecast
 from controllers.estimation.devices import Devices, Fleet
 from controllers.estimation.layout import Unknown
 from scenarios.arrays import Floats
+from scenarios.network.columns import q_range
 
 _INNER = [QUANTILE_LEVELS.index(0.05), QUANTILE_LEVELS.index(0.95)]
 _INNER_WIDTH = 2 * NormalDist().inv_cdf(0.95)
@@ -142,7 +143,8 @@ def prior_of(
         Unknown.OUTPUT: units.deviation_mw * np.sqrt(1 - (1 - _STILL_OWN) * between),
     }
     ranges = {
-        Unknown.GENERATOR_Q: np.minimum(np.subtract(*fleet.q_range(output)[::-1]), capacity) * ~fleet.holds,
+        Unknown.GENERATOR_Q: np.minimum(np.ptp(q_range(fleet.generators, output), axis=0), capacity)
+        * ~fleet.holds,
         Unknown.STORAGE: fleet.storages["power_mw"],
         Unknown.SVC_Q: np.minimum(fleet.svcs["q_max_mvar"] - fleet.svcs["q_min_mvar"], apparent.sum()),
     }

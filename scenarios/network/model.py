@@ -5,7 +5,7 @@ in the project that runs over a kind of element follows the order of its tuple i
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -302,6 +302,15 @@ class Network:
         )
         changers = tuple(replace(changer, position=at) for changer, at in moves.values())
         return replace(self, transformers=tuple(units), tap_changers=changers)
+
+    def with_impedances(self, factor: float | Sequence[float]) -> "Network":
+        """The same network with R and X of its lines multiplied by one factor, or each by its own."""
+        factors = factor if isinstance(factor, Sequence) else [factor] * len(self.lines)
+        lines = (
+            replace(line, r_ohm=own * line.r_ohm, x_ohm=own * line.x_ohm)
+            for line, own in zip(self.lines, factors, strict=True)
+        )
+        return replace(self, lines=tuple(lines))
 
     @cached_property
     def branches(self) -> tuple[Branch, ...]:

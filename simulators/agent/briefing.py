@@ -2,7 +2,6 @@
 
 import math
 from collections import defaultdict
-from dataclasses import replace
 
 from controllers.contract import Setup
 from scenarios.clock import Clock
@@ -51,11 +50,9 @@ def told_network(network: Network, mismatch: Mismatch, seed: int) -> Network:
     """Each line's R and X times one factor: the scale, and a log-normal error of mean 1 that is its own."""
     if mismatch.impedance_scale == 1 and not mismatch.impedance_spread:
         return network
-    size, lines = math.sqrt(math.log1p(mismatch.impedance_spread**2)), []
-    for line in network.lines:
-        error = (
-            stream(seed, "mismatch", "impedance", line.name).lognormal(-(size**2) / 2, size) if size else 1
-        )
-        factor = mismatch.impedance_scale * error
-        lines.append(replace(line, r_ohm=factor * line.r_ohm, x_ohm=factor * line.x_ohm))
-    return replace(network, lines=tuple(lines))
+    size = math.sqrt(math.log1p(mismatch.impedance_spread**2))
+    errors = (
+        stream(seed, "mismatch", "impedance", line.name).lognormal(-(size**2) / 2, size) if size else 1
+        for line in network.lines
+    )
+    return network.with_impedances([mismatch.impedance_scale * error for error in errors])

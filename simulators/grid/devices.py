@@ -1,12 +1,12 @@
 """What loads, generators, storages and SVCs make of their set-points."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.arrays import Bools, Floats, Ints
+from scenarios.arrays import Bools, Floats
+from scenarios.network.columns import Columns, q_range
 from scenarios.network.model import Network
 from scenarios.sharing import Shared
 from simulators.forecast.weather import Truth
@@ -33,38 +33,13 @@ class Response(NamedTuple):
     clipped: Clipped
 
 
-class _Kind:
-    """The elements of one kind, as arrays."""
-
-    def __init__(self, network: Network, elements: Sequence[Any]) -> None:
-        self._elements = elements
-        self.names = [element.name for element in elements]
-        self._index = {name: index for index, name in enumerate(self.names)}
-        self.bus: Ints = np.array([network.bus_index[element.bus] for element in elements], dtype=np.intp)
-        self._all = np.ones(len(elements), dtype=bool)
-        self._columns: dict[str, Floats] = {}
-
-    def __getitem__(self, attribute: str) -> Floats:
-        if attribute not in self._columns:
-            self._columns[attribute] = np.array([getattr(e, attribute) for e in self._elements], dtype=float)
-        return self._columns[attribute]
-
-    def spread(self, values: Mapping[str, float], otherwise: float = 0.0) -> Floats:
-        array = np.full(len(self.names), otherwise)
-        array[[self._index[name] for name in values]] = list(values.values())
-        return array
-
-    def in_service(self, out: frozenset[str]) -> Bools:
-        return np.array([name not in out for name in self.names], dtype=bool) if out else self._all
-
-
 class DeviceModel(Shared):
     """Clips set-points to what the devices can do. It holds no state."""
 
     def __init__(self, network: Network) -> None:
         self._buses = len(network.buses)
         self._loads, self._generators, self._storages, self._svcs = (
-            _Kind(network, kind)
+            Columns(network, kind)
             for kind in (network.loads, network.generators, network.storages, network.svcs)
         )
 
@@ -78,7 +53,7 @@ class DeviceModel(Shared):
         loads, generators, storages, svcs = self._loads, self._generators, self._storages, self._svcs
         clipped: Clipped = {}
 
-        def follow(key: str, kind: _Kind, low: Floats | float, high: Floats, able: Bools) -> Floats:
+        def follow(key: str, kind: Columns, low: Floats | float, high: Floats, able: Bools) -> Floats:
             asked = kind.spread(getattr(field.setpoints, key))
             done = np.where(able, np.clip(asked, low, high), 0.0)
             for index in np.flatnonzero((np.abs(asked - done) > _WORTH_REPORTING) & (asked != 0)):
@@ -93,7 +68,7 @@ class DeviceModel(Shared):
         dead = demand * ~supplied
         load_q = truth.load_q_mvar * field.load_factor * (1 - share) * supplied
 
-        in_service = generators.in_service(field.generators_out)
+        in_service = generators.without(field.generators_out)
         available = np.minimum(truth.generation_mw, generators["p_max_mw"]) * in_service
         limit = generators.spread(field.setpoints.generation_limit_mw, np.inf)
         least = np.where(generators["curtailable"], generators["p_min_mw"].clip(0), np.inf)
@@ -101,14 +76,14 @@ class DeviceModel(Shared):
         output = np.minimum(available, np.maximum(limit, least)) * running
         for index in np.flatnonzero(output - limit > _WORTH_REPORTING):
             clipped["generation_limit_mw", generators.names[index]] = limit[index], output[index]
-        q_range, own_q = self._q_range(output), generators["q_per_p"] * output
+        q_ends, own_q = q_range(generators, output), generators["q_per_p"] * output
         obeys = running & np.isnan(generators["vm_pu"])
-        generator_q = follow("generator_q_mvar", generators, q_range[0] - own_q, q_range[1] - own_q, obeys)
-        generator_q = (own_q + generator_q).clip(*q_range) * running
-        q_room = np.where(running, q_range - generator_q, 0.0)
+        generator_q = follow("generator_q_mvar", generators, q_ends[0] - own_q, q_ends[1] - own_q, obeys)
+        generator_q = (own_q + generator_q).clip(*q_ends) * running
+        q_room = np.where(running, q_ends - generator_q, 0.0)
 
         kept = stored_mwh * (1 - storages["self_discharge_per_hour"]) ** hours
-        able = live[storages.bus] & storages.in_service(field.storages_out)
+        able = live[storages.bus] & storages.without(field.storages_out)
         storage = follow("storage_mw", storages, *self._storage_range(kept, hours), able)
         efficiency = np.where(
             storage > 0, storages["charge_efficiency"], 1 / storages["discharge_efficiency"]
@@ -147,12 +122,6 @@ class DeviceModel(Shared):
         at_buses = devices.bus_q_mvar - self._at_buses((self._generators, q_mvar))
         return replace(devices, generator_q_mvar=devices.generator_q_mvar + q_mvar, bus_q_mvar=at_buses)
 
-    def _q_range(self, output_mw: Floats) -> Floats:
-        """`Generator.q_range` for all at once."""
-        units, slopes = self._generators, self._generators["q_slopes"].reshape(-1, 2).T
-        cone = np.sort(slopes * np.where(np.isinf(slopes), 1, output_mw), axis=0)
-        return np.asarray(cone.clip(units["q_min_mvar"], units["q_max_mvar"]))
-
     def _storage_range(self, stored_mwh: Floats, hours: float) -> tuple[Floats, Floats]:
         """The power that can be held for so long."""
         units = self._storages
@@ -162,7 +131,7 @@ class DeviceModel(Shared):
         charge = np.minimum(units["max_charge_mw"], below / units["charge_efficiency"] / hours)
         return -discharge, charge
 
-    def _at_buses(self, *parts: tuple[_Kind, Floats]) -> Floats:
+    def _at_buses(self, *parts: tuple[Columns, Floats]) -> Floats:
         total = np.zeros(self._buses)
         for kind, values in parts:
             np.add.at(total, kind.bus, values)
