@@ -19,8 +19,8 @@ from benchmarks.measuring import Figure
 from controllers.builtin.rolling import TwoStage
 from controllers.contract import Controller, Plan, Setup
 from controllers.registry import controller_class
+from cosim.jobs import CORES, job_runner
 from cosim.loop.running import simulate
-from cosim.parallel import CORES, in_processes
 from cosim.results.run import Run
 from cosim.results.score import priced_cost
 from scenarios.network.envelope import Envelope
@@ -117,9 +117,8 @@ def balance(_: Path) -> Iterator[Figure]:
 
 def _table(days: Sequence[Day]) -> pd.DataFrame:
     workers = int(os.environ.get("COSIM_BENCH_WORKERS", CORES))
-    return pd.DataFrame(
-        [row for rows in in_processes([partial(_rows, d) for d in days], workers) for row in rows]
-    )
+    with job_runner(workers) as runner:
+        return pd.DataFrame([row for rows in runner.map([partial(_rows, d) for d in days]) for row in rows])
 
 
 def _rows(day: Day) -> list[dict[str, Any]]:

@@ -8,18 +8,18 @@ from contextlib import suppress
 from pathlib import Path
 
 import psutil
+from distributed import LocalCluster
 
 import cosim as api
 from benchmarks.measuring import Figure, cosim, seconds
-from cosim.studies.cluster import connected
 
 
 def throughput(folder: Path) -> Iterator[Figure]:
     grid = {"controllers": ["two-stage", "day-ahead"], "error_scales": [1], "seeds": 6}
-    each = {}
+    each, loopback = {}, {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     for workers in (1, 2):
-        with connected(workers, None) as client:
-            options = {"scheduler": client.scheduler.address}
+        with LocalCluster(n_workers=workers, threads_per_worker=1, **loopback) as cluster:
+            options = {"scheduler": cluster.scheduler_address}
             api.study(
                 out=folder / f"warm {workers}", overrides={"time.hours": 1}, **grid | {"seeds": 2}, **options
             )

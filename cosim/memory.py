@@ -22,17 +22,22 @@ def tune_memory() -> None:
             mallopt(_TRIM_THRESHOLD, 64 << 20)
 
 
+@cache
+def prepare_worker() -> None:
+    tune_memory()
+    gc.freeze()  # What has been imported stays, and need not be scanned after every run.
+
+
 @contextmanager
-def one_of_many_runs() -> Iterator[None]:
-    """In a worker. A finished run is full of cycles, which would pile up between Python's own collections."""
-    _prepare_worker()
+def imports_set_aside() -> Iterator[None]:
+    """As in a worker, but for a while, since this process is the user's."""
+    gc.freeze()
     try:
         yield
     finally:
-        gc.collect()
+        gc.unfreeze()
 
 
-@cache
-def _prepare_worker() -> None:
-    tune_memory()
-    gc.freeze()  # What has been imported stays, and need not be scanned after every run.
+def collect_run() -> None:
+    """A finished run is full of cycles, which would pile up between Python's own collections."""
+    gc.collect()

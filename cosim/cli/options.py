@@ -26,6 +26,12 @@ ControllerOption = Annotated[
     str | None,
     typer.Option("--controller", metavar="NAME", help="A built-in controller, or path/to/file.py:Class."),
 ]
+WorkersOption = Annotated[
+    int | None, typer.Option("--workers", metavar="N", min=1, help="Local processes. Default: one a core.")
+]
+SchedulerOption = Annotated[
+    str | None, typer.Option("--scheduler", metavar="ADDR", help="Run on this Dask scheduler's cluster.")
+]
 SeedOption = Annotated[int | None, typer.Option("--seed", help="The seed of weather, errors and events.")]
 HoursOption = Annotated[float | None, typer.Option("--hours", help="The length of the run in hours.")]
 ErrorScaleOption = Annotated[

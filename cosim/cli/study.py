@@ -46,10 +46,8 @@ def study(
     ] = False,
     hours: options.HoursOption = None,
     assignments: options.SetOption = None,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Local workers. Default: one a core.")
-    ] = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDR", help="Use this Dask scheduler.")] = None,
+    workers: options.WorkersOption = None,
+    scheduler: options.SchedulerOption = None,
     out: options.OutOption = None,
     as_json: options.JsonOption = False,
 ) -> None:

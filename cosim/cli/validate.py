@@ -18,7 +18,8 @@ def validate(
     suite: Annotated[str, typer.Argument(metavar="[SUITE]", help="A suite file, or standard.")] = "standard",
     controller: options.ControllerOption = None,
     assignments: options.SetOption = None,
-    workers: Annotated[int | None, typer.Option(min=1, help="Cases at a time. Default: one a core.")] = None,
+    workers: options.WorkersOption = None,
+    scheduler: options.SchedulerOption = None,
     out: options.OutOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
@@ -26,7 +27,7 @@ def validate(
     if suite.partition(".py:")[1] or suite.endswith(".py"):
         raise InputError(Finding(suite, "This is not a suite", "Give a controller with --controller."))
 
-    from cosim.parallel import CORES
+    from cosim.jobs import CORES
     from cosim.validation import results, running
 
     with (
@@ -40,7 +41,8 @@ def validate(
             suite,
             out=folder,
             overrides=options.overrides(assignments),
-            workers=workers or CORES,
+            workers=workers or (1 if scheduler else CORES),
+            scheduler=scheduler,
             progress=progress,
         )
     for warning in found.warnings:

@@ -17,6 +17,7 @@ from controllers.optimiser.search.states import all_states
 from controllers.optimiser.solving import solve_and_certify
 from controllers.planning import intact_problem
 from controllers.screening import Screening, screen
+from cosim.jobs import HERE, Job, Runner
 from cosim.loop.opening import opening
 from cosim.papers.reproduction import Conclusion, Reproduction, change
 from cosim.report.toolkit import Bars, Chart, Line, Section, Table
@@ -67,31 +68,35 @@ def _hours(setup: Setup, observation: Observation, first: int, count: int) -> Pr
     return intact_problem(setup, replace(observation, day_ahead=part_of(observation.day_ahead, first, count)))
 
 
+def _solved(case: tuple[Setup, Observation], first: int, available_mw: Floats) -> _Day:
+    return _Day(solve_and_certify(_hours(*case, first, len(available_mw)), _PROOF)[0], available_mw)
+
+
 def reproduce(
-    progress: Callable[[int, int], None], scip_seconds: float = 20, periods: int = 24
+    progress: Callable[[int, int], None], scip_seconds: float = 20, periods: int = 24, runner: Runner = HERE
 ) -> Reproduction:
     forecast = part_of(_case(())[1].day_ahead, 0, periods)
     available, load = forecast.generation_mw.sum(axis=1), forecast.load_p_mw.sum(axis=1)
-    peak, solved = int(np.argmax(available)), iter(range(1, 100))
+    peak = int(np.argmax(available))
 
-    def day(case: tuple[Setup, Observation], first: int = 0, count: int = periods) -> _Day:
-        schedule = solve_and_certify(_hours(*case, first, count), _PROOF)[0]
-        progress(next(solved), 14)
-        return _Day(schedule, available[first : first + count])
+    def day(case: tuple[Setup, Observation], first: int = 0, count: int = periods) -> Job[_Day]:
+        return Job(_solved, case, first, available[first : first + count])
 
     setup, observation = _case(_TEN)
     screening = screen(setup, [replace(observation, day_ahead=forecast)], len(_TEN))
     key = [*(switch.name for switch in screening.switches), *screening.idle][:8]
-    one, two, three = day(_case(()), peak, 1), day(_case(_TEN), peak, 1), day(_case(_TEN))
+    swept = {(ratio, svcs): day(_case(key, svcs, ratio, True)) for ratio in _RATIOS for svcs in (False, True)}
+    jobs = [day(_case(()), peak, 1), day(_case(_TEN), peak, 1), day(_case(_TEN)), *swept.values()]
+    one, two, three, *rest = runner.map(jobs, lambda done, total: progress(done, total + 1))
     problem = three.schedule.problem
     all_day = (
         np.tile(state, (periods, 1)) for state in all_states(problem.circuit, problem.switching.fixed[0])
     )
     static = _Day(min((realise(problem, states) for states in all_day), key=lambda s: s.rank), available)
-    sweep = {(ratio, svcs): day(_case(key, svcs, ratio, True)) for ratio in _RATIOS for svcs in (False, True)}
+    sweep = dict(zip(swept, rest, strict=True))
     four, five = sweep[50, False], sweep[50, True]
     times, timing = _solve_times(_case(key, True, limited=True), peak, scip_seconds)
-    progress(14, 14)
+    progress(len(jobs) + 1, len(jobs) + 1)
 
     hours = np.arange(periods)
     profiles = [

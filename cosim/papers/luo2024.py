@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cosim.jobs import HERE, Runner
 from cosim.loop.running import run
 from cosim.papers.reproduction import Conclusion, Reproduction, change
-from cosim.parallel import in_processes
 from cosim.report.runs.control import timeline
 from cosim.report.runs.grid import transformer_loading
 from cosim.report.runs.wording import kpi_label
@@ -40,7 +40,9 @@ _PUBLISHED_SWITCHING = {"Case 2": "10 operations at 4 times", "Case 3": "32 oper
 Runs = Mapping[str, Run]
 
 
-def reproduce(progress: Callable[[int, int], None], seeds: int = SEEDS, hours: float = 24) -> Reproduction:
+def reproduce(
+    progress: Callable[[int, int], None], seeds: int = SEEDS, hours: float = 24, runner: Runner = HERE
+) -> Reproduction:
     first: dict[str, Run] = {}
     kpis: dict[str, list[dict[str, float]]] = {}
     traced = min(seeds, _CURVE_SEEDS)
@@ -52,7 +54,7 @@ def reproduce(progress: Callable[[int, int], None], seeds: int = SEEDS, hours: f
             for seed in range(count)
         ]
         before, total = sum(map(len, kpis.values())), seeds * (len(_CASES) + 2) + len(_WEIGHTS) * traced
-        runs = in_processes(jobs, progress=lambda done, _: progress(before + done, total))
+        runs = runner.map(jobs, lambda done, _: progress(before + done, total))
         for case, start in zip(cases, range(0, len(runs), count), strict=True):
             first[case], kpis[case] = runs[start], [each.kpis for each in runs[start : start + count]]
 

@@ -13,6 +13,7 @@ from controllers.reconfiguration.objectives import Coordination, Figures, Judge
 from controllers.reconfiguration.reliability import line_levels_kv
 from controllers.reconfiguration.snapshot import Snapshot
 from controllers.reconfiguration.solving import LOSS_ONLY, Reconfiguration, reconfigure
+from cosim.jobs import HERE, Job, Runner
 from cosim.papers.reproduction import Conclusion, Reproduction, change
 from cosim.report.reconfiguration import before_and_after, pareto_blocks
 from cosim.report.toolkit import Chart, Line, Section, Table
@@ -27,11 +28,15 @@ _SEARCHES = {
 }
 _SAME_KW = 0.01
 _TRIES = 4
+_SEEDS_IN_A_JOB = 10
+"""They share what has been solved, to save time."""
 
 Searches = Mapping[str, Sequence[Search]]
 
 
-def reproduce(progress: Callable[[int, int], None], seeds: int = SEEDS) -> Reproduction:
+def reproduce(
+    progress: Callable[[int, int], None], seeds: int = SEEDS, runner: Runner = HERE
+) -> Reproduction:
     scenario = load_scenario("two-voltage46")
     snapshot = Snapshot(scenario.network, scenario.settings.limits)
     judge = Judge(snapshot, Coordination())
@@ -63,7 +68,7 @@ def reproduce(progress: Callable[[int, int], None], seeds: int = SEEDS) -> Repro
         "deviations and balances are averaged."
     )
 
-    searches, seconds = _searches(snapshot, seeds, progress)
+    searches, seconds = _searches(snapshot, seeds, runner, progress)
     default = reconfigure(snapshot)[0]
     small = Snapshot(load_scenario(None, network="ieee33").network, None)
     on_33 = Judge(small, Coordination()), Encoding(small)
@@ -163,22 +168,30 @@ def _separately(snapshot: Snapshot, weights: Sequence[float], tries: int) -> Boo
 
 
 def _searches(
-    snapshot: Snapshot, seeds: int, progress: Callable[[int, int], None]
+    snapshot: Snapshot, seeds: int, runner: Runner, progress: Callable[[int, int], None]
 ) -> tuple[Searches, dict[str, float]]:
+    jobs = [
+        Job(_searched, snapshot, range(seeds)[first : first + _SEEDS_IN_A_JOB])
+        for first in range(0, seeds, _SEEDS_IN_A_JOB)
+    ]
+    parts = runner.map(jobs, lambda done, total: progress(done, total + 1))
+    return {method: [run for part, _ in parts for run in part[method]] for method in _SEARCHES}, parts[0][1]
+
+
+def _searched(snapshot: Snapshot, seeds: range) -> tuple[Searches, dict[str, float]]:
     """The others get as many power flows as annealed cuckoo search used with the same seed."""
     searches: dict[str, list[Search]] = {method: [] for method in _SEARCHES}
     seconds, judge, encoding = dict[str, float](), Judge(snapshot, Coordination()), Encoding(snapshot)
-    for seed in range(seeds):
+    for seed in seeds:
         for method, runs in searches.items():
             began, budget = (
                 time.perf_counter(),
                 None if method == "sacs" else searches["sacs"][-1].power_flows,
             )
-            # The first seed is timed from scratch. The others share what has been solved, to save time.
+            # The first seed of all is timed, and so starts from scratch.
             own = (judge, encoding) if seed else (Judge(snapshot, Coordination()), Encoding(snapshot))
             runs.append(evolve(method, _search(*own, seed), budget))
             seconds.setdefault(method, time.perf_counter() - began)
-        progress(seed + 1, seeds + 1)
     return searches, seconds
 
 

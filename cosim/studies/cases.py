@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 from importlib import metadata
 from typing import Any
 
-from controllers.registry import controller_class, controller_file
+from controllers.registry import controller_class
+from cosim.jobs import Carried, carried
 from cosim.studies.design import MAX_RUNS, Design
-from cosim.studies.sources import Sources, sources_of
 from scenarios.errors import Finding, InputError
 from scenarios.network.storing import network_to_json
 from scenarios.readers.limits import check_limit
@@ -52,8 +52,8 @@ class Case:
     labels: dict[str, Any]
     """Its first columns in runs.csv."""
     controller: str
-    sources: Sources | None
-    """Of a controller from a file, so that a worker needs no shared file system."""
+    carried: Carried | None
+    """A controller from a file, so that a worker needs no shared file system."""
     variant: Scenario
     """Shared by all seeds and controllers."""
     inputs: str
@@ -84,8 +84,8 @@ def cases_of(design: Design) -> list[Case]:
         except InputError as error:
             findings += error.findings
         else:
-            file = controller_file(controller)
-            sources[controller] = None if file is None else sources_of(file)
+            travelling = carried(controller)
+            sources[controller] = travelling if isinstance(travelling, Carried) else None
     try:
         base = load_scenario(design.scenario, design.set)
     except InputError as error:
@@ -103,7 +103,8 @@ def cases_of(design: Design) -> list[Case]:
         data = _data_digest(variant)
         for controller, source in sources.items():
             settings = _as_seen_by(controller, variant.settings)
-            whole = _digest(data, settings.model_dump_json(), controller_name(controller), source)
+            code = source and source.sources
+            whole = _digest(data, settings.model_dump_json(), controller_name(controller), code)
             later = _AFTER_THE_ORACLES_PLAN if controller == "oracle" else _AFTER_THE_PLAN
             planned = _digest(data, settings.model_dump_json(exclude=later), controller == "oracle")
             cases += [

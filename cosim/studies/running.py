@@ -11,15 +11,16 @@ from typing import Any
 import pandas as pd
 
 from cosim.errors import RunError
+from cosim.jobs import Runner, job_runner
 from cosim.report.toolkit import Page
 from cosim.results.files import Claim, writing
+from cosim.studies.agenda import outcomes
 from cosim.studies.cases import cases_of
-from cosim.studies.cluster import connected, outcomes
 from cosim.studies.design import read_design
 from cosim.studies.ledger import LEDGER_FILE, Ledger, as_table, read_ledger
 from cosim.studies.page import study_page
 from scenarios.bundled import DEFAULT_SCENARIO
-from scenarios.errors import Finding, InputError, import_extra
+from scenarios.errors import Finding, InputError
 
 _TABLE_SHARE = 0.02
 """Of the time, at most, is spent on keeping runs.csv up to date."""
@@ -46,10 +47,6 @@ def study(
     `scenario` may be a study file, whose keys the arguments replace. In a script, call this under
     `if __name__ == "__main__":`, since the workers import the script.
     """
-    if workers is not None and (workers < 1 or scheduler):
-        raise InputError(
-            Finding("workers", "This sizes the local cluster", "Give 1 or more, and no scheduler.")
-        )
     given = {
         "controllers": controllers,
         "error_scales": error_scales,
@@ -60,21 +57,16 @@ def study(
         scenario, given | {"days": days, "sources": sources, "set": overrides or {}, "vary": vary or {}}
     )
     cases, folder = cases_of(design), Path(out).expanduser()
-    import_extra("distributed", "study")  # Before anything is written.
-    with Claim(folder, resume=os.path.lexists(folder / LEDGER_FILE)):
+    with (
+        job_runner(workers, scheduler) as runner,
+        Claim(folder, resume=os.path.lexists(folder / LEDGER_FILE)),
+    ):
         ledger = Ledger(folder, cases)
         try:
-            if ledger.lacking:
-                with connected(
-                    workers or (None if scheduler else min(len(ledger.lacking), os.cpu_count() or 1)),
-                    scheduler,
-                ) as client:
-                    _fill(ledger, client, len(cases), progress or (lambda *_: None))
-        except BaseException as error:
+            _fill(ledger, runner, len(cases), progress or (lambda *_: None))
+        except BaseException:
             with suppress(RunError):
                 ledger.write_table()
-            if isinstance(error, OSError):
-                raise RunError("The cluster was lost. Give the same command again to go on.") from error
             raise
         ledger.write_table()
         with writing(folder / "report.html"):
@@ -97,10 +89,10 @@ def stored_page(folder: Path) -> Page:
     return study_page(table, folder.resolve().name)
 
 
-def _fill(ledger: Ledger, client: Any, total: int, progress: Callable[[int, int], None]) -> None:
+def _fill(ledger: Ledger, runner: Runner, total: int, progress: Callable[[int, int], None]) -> None:
     lacking, due = ledger.lacking, 0.0
     progress(total - len(lacking), total)
-    for done, (case, outcome) in enumerate(outcomes(client, lacking), start=total - len(lacking) + 1):
+    for done, (case, outcome) in enumerate(outcomes(runner, lacking), start=total - len(lacking) + 1):
         ledger.add(case, outcome)
         progress(done, total)
         if (began := time.monotonic()) >= due:

@@ -2,12 +2,11 @@
 
 import re
 from collections.abc import Callable, Mapping
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from controllers.contract import Controller
-from cosim.parallel import in_processes
+from cosim.jobs import Folder, Job, carried, job_runner
 from cosim.results.files import Claim
 from cosim.validation.results import Validation, write_results
 from cosim.validation.suite import STANDARD, read_suite
@@ -23,14 +22,15 @@ def validate(
     out: str | Path,
     overrides: Mapping[str, Any] | None = None,
     workers: int = 1,
+    scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Validation:
     """Try a controller on a suite, and write the results to `out`. The result has `passed` and `score`.
 
-    With several `workers` the controller must be a name or `file.py:Class`, and a script must call this under
-    `if __name__ == "__main__":`.
+    With several `workers`, or on a Dask `scheduler`, the controller must be a name or `file.py:Class`.
+    A script must start `workers` under `if __name__ == "__main__":`.
     """
-    if isinstance(controller, Controller) or (workers > 1 and not isinstance(controller, str)):
+    if isinstance(controller, Controller) or ((workers > 1 or scheduler) and not isinstance(controller, str)):
         remedy = "Give its class with one worker, or file.py:Class."
         raise InputError(
             Finding("controller", "Each case needs a new controller, in its own process", remedy)
@@ -39,17 +39,15 @@ def validate(
     Agent(
         trials[0].scenario, controller
     ).close()  # One that cannot be loaded is bad input, not a failed case.
-    with Claim(folder):
+    with job_runner(None if scheduler and workers == 1 else workers, scheduler) as runner, Claim(folder):
         names = (
             f"{n:02}-{re.sub(r'[^A-Za-z0-9]+', '-', trial.name)[:60]}"
             for n, trial in enumerate(trials, start=1)
         )
         jobs = [
-            partial(carry_out, trial, controller, folder / "runs" / name)
+            Job(carry_out, trial, carried(controller), Folder(folder / "runs" / name))
             for trial, name in zip(trials, names, strict=True)
         ]
-        validation = Validation(
-            Path(suite).stem, controller_name(controller), in_processes(jobs, workers, progress)
-        )
+        validation = Validation(Path(suite).stem, controller_name(controller), runner.map(jobs, progress))
         write_results(validation, folder)
     return validation

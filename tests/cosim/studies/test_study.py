@@ -6,7 +6,6 @@ import subprocess
 import sys
 import time
 from functools import partial
-from importlib import metadata
 from pathlib import Path
 
 import pandas as pd
@@ -188,9 +187,9 @@ def test_what_is_shared_would_have_come_out_the_same(scenario):
     assert cases("oracle", {}).plan_inputs != cases("two-stage", {}, 0).plan_inputs
 
     wrong = {"mismatch.impedance_scale": 0.5, "mismatch.load_spread": 0.3, "telemetry.noise_percent": 5}
-    oracles, version = (cases("oracle", {}), cases("oracle", wrong, 2)), metadata.version("mpc-cosim")
+    oracles = cases("oracle", {}), cases("oracle", wrong, 2)
     assert oracles[0].inputs == oracles[1].inputs
-    assert carry_out(oracles[0], None, version) == carry_out(oracles[1], first_plan(oracles[1]), version)
+    assert carry_out(oracles[0], None) == carry_out(oracles[1], first_plan(oracles[1]))
     for keys in (wrong, {"forecast.load.site_correlation": 1}):
         assert cases("robust", {}, 0).inputs != cases("robust", keys, 0).inputs
 
@@ -241,7 +240,7 @@ def test_ctrl_c_ends_a_study_with_one_line(scenario, tmp_path):
         "--seeds",
         "99",
         "--workers",
-        "1",
+        "2",
         "--out",
         tmp_path,
     ]
@@ -298,7 +297,7 @@ def test_a_controllers_own_modules_travel_with_it_and_count_as_inputs(scenario, 
     second = case()
     assert first.inputs != second.inputs
     shutil.rmtree(home)
-    shed = [carry_out(each, None, metadata.version("mpc-cosim"))["unserved_kwh"] for each in (first, second)]
+    shed = [carry_out(each, None)["unserved_kwh"] for each in (first, second)]
     assert shed[0] == pytest.approx(2 * shed[1]) != 0
 
 
