@@ -319,7 +319,7 @@ class Command:
         Mapping[str, float],
         SetPoint(
             "svcs", "Mvar", label="SVC Q", meaning="Positive is injected.",
-            span=lambda svc: (svc.q_min_mvar, svc.q_max_mvar),
+            span=lambda svc: svc.span,
         ),
     ] = field(default_factory=dict)  # fmt: skip
     tap_position: Annotated[

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from controllers.assets import as_tables
 from controllers.builtin.course import Powers, minute_of, owed_by, storage_in_service
 from controllers.builtin.outlook import part_of, refined
 from controllers.builtin.situation import Situation, Survey
@@ -14,6 +15,7 @@ from controllers.optimiser.schedule import Schedule
 from controllers.optimiser.solving import solve_and_certify
 from controllers.optimiser.switching import Switching
 from scenarios.arrays import Floats
+from scenarios.network.assets import Injector
 from scenarios.network.model import Network
 
 
@@ -95,7 +97,7 @@ def as_plan(schedule: Schedule, certificate: Certificate, observation: Observati
         shed_mw=schedule.of(Kind.SHED),
         curtailed_mw=schedule.of(Kind.CURTAIL),
         generator_q_mvar=schedule.of(Kind.GENERATOR_Q),
-        svc_q_mvar=schedule.of(Kind.SVC_Q),
         certificate=certificate,
         tap_position=schedule.tap_position,
+        **as_tables(problem.circuit.network, Injector, schedule.of(Kind.INJECTOR)),
     )

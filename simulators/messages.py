@@ -237,8 +237,13 @@ class Devices:
     owed_mwh: Floats
     """For each load, at the end of the step: what was shifted away, less what was given back."""
     svc_q_mvar: Floats
+    """The SVCs' part of `asset_q_mvar`."""
     bus_p_mw: Floats
     bus_q_mvar: Floats
+    asset_p_mw: Floats
+    """What each of `Network.assets` consumes."""
+    asset_q_mvar: Floats
+    """What each injects."""
     bus_fed_p_mw: Floats | None = None
     """What the other simulators of a user's world ask for at each bus, if there are any."""
     bus_fed_q_mvar: Floats | None = None

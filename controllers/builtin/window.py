@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from controllers.assets import as_orders
 from controllers.builtin.course import Powers
 from controllers.builtin.outlook import part_of
 from controllers.builtin.situation import Situation
@@ -17,6 +18,7 @@ from controllers.optimiser.schedule import Schedule, realise
 from controllers.optimiser.solving import solve, solve_and_certify
 from controllers.optimiser.switching import FREE, Switching
 from scenarios.arrays import Bools, Floats, Ints
+from scenarios.network.assets import Injector
 from scenarios.network.envelope import Envelope
 from scenarios.settings.operation import Costs
 
@@ -199,6 +201,7 @@ class Move:
         net = schedule.problem.circuit.network
         shed, curtailed = schedule.of(Kind.SHED)[0], schedule.of(Kind.CURTAIL)[0]
         shed_share = np.divide(shed, window.forecast.load_p_mw[0], out=np.zeros_like(shed), where=shed > 0)
+        injected = schedule.of(Kind.INJECTOR)[0]
         return replace(
             window.situation.order(schedule.states[0]),
             storage_mw=named(net.storages, window.powers.storage_mw[0]),
@@ -206,8 +209,8 @@ class Move:
             shed_share=named(net.loads, shed_share.clip(0, 1)),
             generation_limit_mw=named(net.generators, schedule.output_mw[0].clip(0), curtailed > 0),
             generator_q_mvar=named(net.generators, schedule.of(Kind.GENERATOR_Q)[0]),
-            svc_q_mvar=named(net.svcs, schedule.of(Kind.SVC_Q)[0]),
             tap_position=named(net.tap_changers, self.taps[0], schedule.problem.commanded),
+            **as_orders(net, Injector, np.where(injected != 0, injected, np.nan)),
         )
 
 

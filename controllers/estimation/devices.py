@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from controllers.assets import ordered
 from controllers.contract import Command
 from controllers.estimation.layout import Unknown, unknowns_of
 from controllers.estimation.wiring import Holding
 from scenarios.arrays import Bools, Complexes, Floats, Ints
-from scenarios.network.columns import Columns, q_range
+from scenarios.network.assets import Injector
+from scenarios.network.columns import AssetColumns, Columns, q_range
 from scenarios.network.model import Network
 
 _NUDGE_MW = 1e-7
@@ -19,11 +21,11 @@ class Fleet:
 
     def __init__(self, network: Network) -> None:
         self.network, self.unknowns = network, unknowns_of(network)
-        self.loads, self.generators, self.storages, self.svcs = (
-            Columns(network, kind)
-            for kind in (network.loads, network.generators, network.storages, network.svcs)
+        self.loads, self.generators, self.storages = (
+            Columns(network, kind) for kind in (network.loads, network.generators, network.storages)
         )
-        kinds = self.loads, self.generators, self.loads, self.generators, self.storages, self.svcs
+        self.injectors = AssetColumns(network, network.injectors)
+        kinds = self.loads, self.generators, self.loads, self.generators, self.storages, self.injectors
         self.bus: Ints = np.concatenate([kind.bus for kind in kinds])
         """The bus of each unknown that belongs to a device. Those come first."""
         self.holds: Bools = np.isfinite(self.generators["vm_pu"])
@@ -39,7 +41,7 @@ class Fleet:
         self, command: Command, unavailable: frozenset[str], live: Bools, p_mw: Floats, q_mvar: Floats
     ) -> "Devices":
         """`p_mw` and `q_mvar` are the loads' forecast, which gives their power factor."""
-        loads, units, storages, svcs = self.loads, self.generators, self.storages, self.svcs
+        loads, units, storages, injectors = self.loads, self.generators, self.storages, self.injectors
         limit = np.maximum(units.spread(command.generation_limit_mw, np.inf), units["p_min_mw"])
         storage = storages.spread(command.storage_mw).clip(
             -storages["max_discharge_mw"], storages["max_charge_mw"]
@@ -55,7 +57,9 @@ class Fleet:
             limit_mw=np.minimum(np.where(units["curtailable"], limit, np.inf), units["p_max_mw"]),
             asked_q_mvar=units.spread(command.generator_q_mvar),
             storage_mw=storage * live[storages.bus] * storages.without(unavailable),
-            svc_q_mvar=svcs.spread(command.svc_q_mvar).clip(svcs["q_min_mvar"], svcs["q_max_mvar"]),
+            injected=np.nan_to_num(ordered(self.network, Injector, command)).clip(
+                injectors.low, injectors.high
+            ),
         )
 
 
@@ -74,7 +78,8 @@ class Devices:
     limit_mw: Floats
     asked_q_mvar: Floats
     storage_mw: Floats
-    svc_q_mvar: Floats
+    injected: Floats
+    """The set-point of each injector."""
 
     def served(self, demand_mw: Floats) -> Complexes:
         kept, drawn = 1 - self.shed * (demand_mw >= 0), np.maximum(demand_mw, 0)
@@ -114,7 +119,7 @@ class Devices:
                 1j * x[part[Unknown.LOAD_Q]],
                 -1j * x[part[Unknown.GENERATOR_Q]],
                 self.storage_mw + x[part[Unknown.STORAGE]],
-                -1j * (self.svc_q_mvar + x[part[Unknown.SVC_Q]]),
+                self.fleet.injectors.unit_mva * (self.injected + x[part[Unknown.INJECTOR]]),
             ]
         )
 

@@ -21,7 +21,7 @@ class Unknown(Enum):
     """This and the next three are departures from what follows from the above and the set-points."""
     GENERATOR_Q = auto()
     STORAGE = auto()
-    SVC_Q = auto()
+    INJECTOR = auto()
     SOURCE_VM = auto()
     """Over the told voltage, pu."""
     IMPEDANCE = auto()
@@ -71,7 +71,7 @@ def unknowns_of(network: Network) -> Parts[Unknown]:
         loads,
         generators,
         network.storages,
-        network.svcs,
+        network.injectors,
         network.sources,
         network.lines,
     )

@@ -32,7 +32,7 @@ _ODDS = {
     Unknown.LOAD_Q: 1e-4,
     Unknown.GENERATOR_Q: 1e-3,
     Unknown.STORAGE: 1e-2,
-    Unknown.SVC_Q: 1e-2,
+    Unknown.INJECTOR: 1e-2,
     Unknown.SOURCE_VM: 1e-4,
     Unknown.IMPEDANCE: 2e-3,
 }
@@ -146,7 +146,9 @@ def prior_of(
         Unknown.GENERATOR_Q: np.minimum(np.ptp(q_range(fleet.generators, output), axis=0), capacity)
         * ~fleet.holds,
         Unknown.STORAGE: fleet.storages["power_mw"],
-        Unknown.SVC_Q: np.minimum(fleet.svcs["q_max_mvar"] - fleet.svcs["q_min_mvar"], apparent.sum()),
+        Unknown.INJECTOR: np.minimum(
+            fleet.injectors.high - fleet.injectors.low, apparent.sum() / abs(fleet.injectors.unit_mva)
+        ),
     }
     lasting: dict[Unknown, Floats | float] = {
         **{unknown: (_SET_POINT if ordered else 0.5) * span for unknown, span in ranges.items()},

@@ -1,6 +1,6 @@
 """Every continuous decision as a *lever*: a bounded, priced change of the net demand at one node.
 
-The solvers know levers, not devices. A new kind of device is one more block in `build_levers`.
+The solvers know levers, not devices. Each family of assets is one block in `build_levers`.
 """
 
 from dataclasses import dataclass
@@ -16,6 +16,7 @@ from controllers.grid.circuit import Circuit
 from controllers.grid.forest import Groups
 from controllers.optimiser.generation import Generation
 from scenarios.arrays import Bools, Complexes, Floats, Ints
+from scenarios.network.columns import AssetColumns
 from scenarios.settings.operation import Costs
 
 
@@ -27,7 +28,7 @@ class Kind(IntEnum):
     SHIFT_UP = 4
     SHIFT_DOWN = 5
     GENERATOR_Q = 6
-    SVC_Q = 7
+    INJECTOR = 7
     HELD_Q = 8
     """Of a generator that holds a voltage: predicted, and free only in relaxations."""
 
@@ -40,7 +41,7 @@ DEVICES = {
     Kind.SHIFT_UP: "loads",
     Kind.SHIFT_DOWN: "loads",
     Kind.GENERATOR_Q: "generators",
-    Kind.SVC_Q: "svcs",
+    Kind.INJECTOR: "injectors",
     Kind.HELD_Q: "generators",
 }
 """The part of `Network` that each kind of lever belongs to."""
@@ -170,9 +171,9 @@ def build_levers(
     net, blocks = circuit.network, _Blocks(live)
     _add_loads(blocks, circuit, costs, forecast, live, shifting)
     _add_generators(blocks, circuit, costs, generation, set_q)
-    if set_q and net.svcs:
-        q_min, q_max = [svc.q_min_mvar for svc in net.svcs], [svc.q_max_mvar for svc in net.svcs]
-        blocks.add(Kind.SVC_Q, circuit.nodes_of(net.svcs), -1j, q_min, q_max)
+    if set_q and net.injectors:
+        units = AssetColumns(net, net.injectors)
+        blocks.add(Kind.INJECTOR, circuit.nodes_of(net.injectors), units.unit_mva, units.low, units.high)
     if storage_power_mw is not None:
         charge = np.minimum(storage_power_mw, [unit.max_charge_mw for unit in net.storages])
         discharge = np.minimum(storage_power_mw, [unit.max_discharge_mw for unit in net.storages])

@@ -100,7 +100,7 @@ class Problem:
         """Whether loss alone may put a lever well inside its range, where estimates from rest are poor."""
         levers = self.levers
         cheap = (levers.kind == Kind.CURTAIL) & (levers.price < _MARGINAL_LOSS * self.costs.loss_per_mwh)
-        reactive = (levers.kind == Kind.GENERATOR_Q) | (levers.kind == Kind.SVC_Q)
+        reactive = (levers.kind == Kind.GENERATOR_Q) | (levers.kind == Kind.INJECTOR)
         return bool((levers.upper > levers.lower)[:, cheap | reactive].any())
 
     @property

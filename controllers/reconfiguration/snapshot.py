@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,8 +15,9 @@ from controllers.optimiser.problem import Problem, build_problem
 from controllers.optimiser.search.states import Candidates
 from controllers.optimiser.switching import FREE, Switching, nearest_radial
 from scenarios.arrays import Bools, Floats
+from scenarios.network.assets import Injector
 from scenarios.network.envelope import own_limits, without_own_limits
-from scenarios.network.model import Network, Source
+from scenarios.network.model import Network, Source, kinds_of
 from scenarios.network.topology import Topology
 from scenarios.settings.operation import Costs, Limits
 
@@ -107,12 +109,13 @@ def _without_limits(network: Network) -> Network:
 
 def _without_levers(network: Network) -> Network:
     """Its regulators all move at once, as in `power_flow`."""
+    none: dict[str, Any] = dict.fromkeys(kinds_of(Injector), ())
     return replace(
         network,
         loads=tuple(replace(load, sheddable_share=0, shiftable_share=0) for load in network.loads),
         generators=tuple(replace(unit, curtailable=False) for unit in network.generators),
-        svcs=(),
         tap_changers=tuple(replace(unit, delay_seconds=0) for unit in network.tap_changers),
+        **none,
     )
 
 

@@ -11,7 +11,7 @@ from scenarios.arrays import Floats
 from scenarios.clock import Clock
 from scenarios.errors import Finding
 from scenarios.network.envelope import Envelope
-from scenarios.network.model import Network
+from scenarios.network.model import ASSETS, Network
 from scenarios.network.naming import listed
 from scenarios.scenario import Scenario, profile_users
 
@@ -127,7 +127,7 @@ def counts(scenario: Scenario) -> dict[str, float]:
         },
         "storages": len(network.storages),
         "storage_mwh": sum(storage.energy_mwh for storage in network.storages),
-        "svcs": len(network.svcs),
+        **{kind: len(getattr(network, kind)) for kind in ASSETS},
         "shunts": len(network.shunts),
         "tap_changers": len(network.tap_changers),
         "plant_steps": Clock(scenario.settings.time).steps,
@@ -150,7 +150,7 @@ def describe(scenario: Scenario, snapshot: Snapshot | None) -> list[tuple[str, s
         and f"{n['generators']} with {n['pv_mw']:.4g} MW of PV, {n['wind_mw']:.4g} MW of wind "
         f"and {n['other_mw']:.4g} MW of others",
         "Storage": n["storages"] and f"{n['storages']} with {n['storage_mwh']:.4g} MWh",
-        "SVCs": n["svcs"],
+        **{f"{asset.title()}s": n[kind] for kind, asset in ASSETS.items()},
         "Shunts": n["shunts"],
         "Tap changers": n["tap_changers"]
         and f"{n['tap_changers']}, regulated: {sum(c.regulates for c in network.tap_changers)}, "

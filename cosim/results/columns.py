@@ -20,7 +20,10 @@ ELEMENT_TABLES = {
     "svcs": ("time", "svc", "q_mvar"),
     "tap_changers": ("time", "tap_changer", "position"),
 }
-"""A row for each plant step and each element of the part of `Network` that has the table's name."""
+"""A row for each plant step and each element of the part of `Network` that has the table's name.
+
+An asset's columns are among its `quantities` in `simulators/grid/assets.py`.
+"""
 
 CHANGE_TABLES = {
     "switches": ("time", "switch", "closed"),

@@ -18,6 +18,7 @@ from cosim.results.run import FORMAT_VERSION, Run, element_names, step_times
 from cosim.results.stored import Dispatches, StoredTable, Tables, reading, typed
 from scenarios.clock import Clock
 from scenarios.errors import Finding, InputError
+from scenarios.network.model import ASSETS
 from scenarios.network.storing import network_from_json, parse_json
 from scenarios.scenario import NETWORK_FILE
 from scenarios.settings.file import Settings
@@ -32,7 +33,10 @@ _FIRST_TABLES = (
     *("steps", "buses", "branches", "sources", "loads", "generators", "storages", "svcs"),
     *("switches", "supply", "outages", "events", "decisions"),
 )
-"""Those of format version 1. In such a run the others are empty."""
+"""Those of format version 1. In such a run the others are empty.
+
+So is that of a later kind of asset which the network lacks, and so a new kind needs no new version.
+"""
 _FIRST_KPIS = kpis.KPI_NAMES[: kpis.KPI_NAMES.index("overload_branch_minutes") + 1]
 """Those that every version has. An older run lacks the others, which are not worked out for it."""
 
@@ -63,7 +67,8 @@ def open_run(folder: str | Path) -> Run:
     times = step_times(settings, summary["steps"])
     tables, findings = dict[str, pd.DataFrame | StoredTable](), list[Finding]()
     for name in COLUMNS:
-        if summary["format_version"] == 1 and name not in _FIRST_TABLES:
+        later_asset = name in ASSETS and name not in _FIRST_TABLES and not getattr(network, name)
+        if later_asset or (summary["format_version"] == 1 and name not in _FIRST_TABLES):
             tables[name] = typed(pd.DataFrame(columns=COLUMNS[name]).assign(time=times[:0]))
             continue
         try:

@@ -19,8 +19,10 @@ from cosim.results.run import FORMAT_VERSION, Run, element_names, step_times
 from cosim.results.stored import typed
 from scenarios.arrays import Floats
 from scenarios.clock import Clock, to_minute
+from scenarios.network.model import ASSETS, Network
 from scenarios.prices import Tariff
 from scenarios.scenario import Scenario
+from simulators.grid.assets import quantities
 from simulators.messages import STEP_KINDS, Decision, Dispatch, FieldState, GridState, LogEntry
 
 _PACKAGES = ("mpc-cosim", "mosaik", "pandapower", "simpy", "clarabel", "numpy", "scipy", "pandas", "pvlib")
@@ -36,6 +38,7 @@ class Record:
     expected: dict[str, tuple[Floats, Floats]]
     figures: dict[str, float]
     """Its rows of the `STEP_TABLES`."""
+    network: Network
 
     @property
     def log(self) -> tuple[LogEntry, ...]:
@@ -50,6 +53,9 @@ class Record:
 
     def values(self, table: str) -> Floats:
         """Element x column, for one of `ELEMENT_TABLES`."""
+        if table in ASSETS:
+            known = quantities(self.network, self.state, table)
+            return np.column_stack([known[column] for column in ELEMENT_TABLES[table][2:]]) + 0.0
         devices, flow = self.state.devices, self.state.flow
         unserved_mw = devices.shed_mw + np.maximum(devices.dead_mw, 0)
         columns = {
@@ -64,7 +70,6 @@ class Record:
                 devices.generator_q_mvar,
             ),
             "storages": (devices.storage_mw, devices.storage_mwh),
-            "svcs": (devices.svc_q_mvar,),
             "tap_changers": (self.state.tap_position,),
         }
         return np.column_stack(columns[table]) + 0.0  # Adding zero clears the sign of -0.0.
@@ -150,7 +155,7 @@ class Recorder:
             figures[f"{name}_day_ahead_mw"], figures[f"{name}_intraday_mw"] = totals
         self._sums = {name: total + figures[name] for name, total in self._sums.items()}
         self._decisions += dispatch.decisions
-        self.records.append(Record(dispatch, field, state, expected, figures))
+        self.records.append(Record(dispatch, field, state, expected, figures, scenario.network))
 
     @property
     def kpis(self) -> dict[str, float]:

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from scenarios.arrays import Bools, Floats, Ints
+from scenarios.arrays import Bools, Complexes, Floats, Ints
+from scenarios.network.assets import Asset
 from scenarios.network.model import Network
 
 
@@ -37,6 +38,15 @@ class Columns:
         if names:
             kept[[self._index[name] for name in names if name in self._index]] = False
         return kept
+
+
+class AssetColumns(Columns):
+    """The members of a family of assets."""
+
+    def __init__(self, network: Network, assets: Sequence[Asset]) -> None:
+        super().__init__(network, assets)
+        self.low, self.high = self["span"].reshape(-1, 2).T
+        self.unit_mva: Complexes = np.array([asset.unit_mva for asset in assets], dtype=complex)
 
 
 def q_range(generators: Columns, output_mw: Floats) -> Floats:

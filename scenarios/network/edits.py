@@ -6,7 +6,7 @@ from dataclasses import MISSING, fields, replace
 from typing import Any
 
 from scenarios.errors import Finding, InputError, suggest
-from scenarios.network.model import Generator, Load, Network, Storage, Svc, Switch, TapChanger
+from scenarios.network.model import ASSETS, Generator, Load, Network, Storage, Switch, TapChanger
 from scenarios.network.validity import KINDS, faults
 from scenarios.readers.patterns import matching
 from scenarios.settings.network import NetworkSettings
@@ -21,7 +21,7 @@ _ADDABLE: dict[str, type[Any]] = {
     "loads": Load,
     "generators": Generator,
     "storages": Storage,
-    "svcs": Svc,
+    **ASSETS,
     "tap_changers": TapChanger,
 }
 _EDITABLE = ("buses", "lines", "transformers", "sources", *_ADDABLE)

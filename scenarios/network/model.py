@@ -6,9 +6,12 @@ in the project that runs over a kind of element follows the order of its tuple i
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Literal
+from typing import Literal, get_args
+
+from scenarios.network.assets import Asset, Injector
+from scenarios.network.assets import Svc as Svc
 
 KW_PER_CUSTOMER = 2.0
 
@@ -257,16 +260,6 @@ class Storage:
 
 
 @dataclass(frozen=True)
-class Svc:
-    """A static var compensator. Positive Q is injected."""
-
-    name: str
-    bus: str
-    q_min_mvar: float
-    q_max_mvar: float
-
-
-@dataclass(frozen=True)
 class Shunt:
     """A constant impedance, given by what it consumes at 1 pu."""
 
@@ -318,6 +311,22 @@ class Network:
         return (*self.lines, *self.transformers)
 
     @cached_property
+    def assets(self) -> tuple[Asset, ...]:
+        """Of every kind, in the order of `ASSETS`."""
+        return tuple(asset for kind in ASSETS for asset in getattr(self, kind))
+
+    @cached_property
+    def injectors(self) -> tuple[Injector, ...]:
+        return tuple(asset for asset in self.assets if isinstance(asset, Injector))
+
+    def parts(self, family: type[Asset] = Asset) -> dict[str, slice]:
+        """Where each kind stands among the assets of a family."""
+        parts, start = {}, 0
+        for kind in kinds_of(family):
+            parts[kind] = slice(start, start := start + len(getattr(self, kind)))
+        return parts
+
+    @cached_property
     def bus_index(self) -> dict[str, int]:
         return {bus.name: index for index, bus in enumerate(self.buses)}
 
@@ -352,3 +361,16 @@ class Network:
             if transformer.substation is not None:
                 members[transformer.substation] = (*members.get(transformer.substation, ()), index)
         return members
+
+
+ASSETS: dict[str, type[Asset]] = {
+    part.name: element
+    for part in fields(Network)
+    for element in get_args(part.type)[:1]
+    if issubclass(element, Asset)
+}
+"""The tuples of `Network` that hold assets, with their classes."""
+
+
+def kinds_of(family: type[Asset]) -> list[str]:
+    return [kind for kind, asset in ASSETS.items() if issubclass(asset, family)]

@@ -1,8 +1,9 @@
 """A `Network` as a pandapower net, and the map between the two.
 
 The index of every row is the element's position in its tuple of `Network`: `bus`, `ext_grid`, `line`,
-`trafo`, `load`, `storage` and `shunt`. `sgen` holds the generators, then the SVCs. A coupler is a bus-bus
-switch, so it leaves a gap in `line`. Devices stand at their listed values and switches in their normal state.
+`trafo`, `load`, `storage` and `shunt`. `sgen` holds the generators, then the injectors. A coupler is a
+bus-bus switch, so it leaves a gap in `line`. Devices stand at their listed values and switches in their
+normal state.
 """
 
 import math
@@ -166,8 +167,8 @@ def _add_devices(net: PandapowerNet, network: Network) -> None:
     if units := network.generators:
         q_mvar = [unit.p_mw * unit.q_per_p for unit in units]
         pp.create_sgens(net, _buses(network, units), q_mvar=q_mvar, **_columns(units, "name", "p_mw"))
-    if svcs := network.svcs:
-        pp.create_sgens(net, _buses(network, svcs), p_mw=0.0, **_columns(svcs, "name"))
+    if injectors := network.injectors:
+        pp.create_sgens(net, _buses(network, injectors), p_mw=0.0, **_columns(injectors, "name"))
     if storages := network.storages:
         energy = [storage.energy_mwh for storage in storages]
         pp.create_storages(

@@ -141,7 +141,7 @@ class Topology:
 
     def _find_infeeds(self) -> tuple[Infeed, ...]:
         net = self.network
-        kinds = net.loads, net.generators, net.storages, net.svcs, net.shunts
+        kinds = net.loads, net.generators, net.storages, net.assets, net.shunts
         busy = {int(self.node[net.bus_index[device.bus]]) for kind in kinds for device in kind}
         busy.update(self.ends[self.link_branch].ravel().tolist())
         infeeds = []

@@ -7,14 +7,15 @@ from itertools import islice
 from typing import Any
 
 from scenarios.errors import Finding, InputError, nearest, suggest
+from scenarios.network.assets import Asset
 from scenarios.network.model import (
+    ASSETS,
     Bus,
     Generator,
     Line,
     Network,
     Source,
     Storage,
-    Svc,
     Switch,
     TapChanger,
     Transformer,
@@ -30,7 +31,7 @@ KINDS = {
     "loads": "load",
     "generators": "generator",
     "storages": "storage",
-    "svcs": "SVC",
+    **{kind: asset.WORD for kind, asset in ASSETS.items()},
     "shunts": "shunt",
     "tap_changers": "tap changer",
 }
@@ -117,7 +118,7 @@ def _values(element: Any) -> Iterator[tuple[str, str]]:
     for key, value in vars(element).items():
         if not isinstance(value, float | int) or isinstance(value, bool):
             continue
-        if value == _UNLIMITED.get(key) and not isinstance(element, Svc):
+        if value == _UNLIMITED.get(key) and not isinstance(element, Asset):
             continue
         if value != value:
             yield f"has no number for {key} (NaN)", "Fill it in."
@@ -133,6 +134,8 @@ def _values(element: Any) -> Iterator[tuple[str, str]]:
         a, b = getattr(element, low), getattr(element, high)
         if a is not None and b is not None and a > b:
             yield f"has {low} = {a:g} above {high} = {b:g}", "Correct one of them."
+    if isinstance(element, Asset):
+        yield from element.problems()
     if isinstance(element, TapChanger):
         if (element.vm_min_pu is None) != (element.vm_max_pu is None):
             yield "has only one edge of its dead band", "Give both vm_min_pu and vm_max_pu."
@@ -151,8 +154,6 @@ def _ordered_keys(element: Any) -> tuple[tuple[str, str], ...]:
             return ("position_min", "position"), ("position", "position_max"), ("vm_min_pu", "vm_max_pu")
         case Source() | Generator():
             return ("p_min_mw", "p_max_mw"), ("q_min_mvar", "q_max_mvar")
-        case Svc():
-            return (("q_min_mvar", "q_max_mvar"),)
         case Storage():
             return ("soc_min", "soc_start"), ("soc_start", "soc_max")
         case Transformer():

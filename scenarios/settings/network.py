@@ -1,9 +1,13 @@
 """Which network is studied, and what is changed in it."""
 
-from typing import Any, Literal
+import inspect
+from dataclasses import MISSING, fields
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
-from pydantic import Field, field_validator
+from pydantic import Field, create_model, field_validator
 
+from scenarios.network.assets import Asset
+from scenarios.network.model import ASSETS
 from scenarios.settings.section import Section
 
 LEVEL_NAMES: dict[str, Literal[1, 2, "fixed"]] = {
@@ -189,18 +193,7 @@ class StorageSettings(Section):
     """The share of the charge that is lost in an hour."""
 
 
-class SvcSettings(Section):
-    """A static var compensator. A new name adds one, and needs all three keys. Positive Q is injected."""
-
-    bus: str | None = None
-    """The bus that it is connected to."""
-    q_min_mvar: float | None = None
-    """Lowest reactive power, Mvar."""
-    q_max_mvar: float | None = None
-    """Highest reactive power, Mvar."""
-
-
-class NetworkSettings(Section):
+class _NetworkSettings(Section):
     """The network, and changes to it. Under each kind of element, a name with `*` or `?` changes all that
     match; exact names are applied after patterns. A key that is absent keeps the network's value."""
 
@@ -237,7 +230,6 @@ class NetworkSettings(Section):
     loads: dict[str, LoadSettings] = Field(default_factory=dict)
     generators: dict[str, GeneratorSettings] = Field(default_factory=dict)
     storages: dict[str, StorageSettings] = Field(default_factory=dict)
-    svcs: dict[str, SvcSettings] = Field(default_factory=dict)
 
     @field_validator("shiftable_shares")
     @classmethod
@@ -245,3 +237,32 @@ class NetworkSettings(Section):
         if wrong := [name for name, share in shares.items() if not 0 <= share <= 1]:
             raise ValueError(f"the share of {', '.join(wrong)} must lie between 0 and 1")
         return shares
+
+
+def _keys_of(asset: type[Asset]) -> Any:
+    """The field of `NetworkSettings` for a kind of asset."""
+    keys: dict[str, Any] = {}
+    for item in fields(asset)[1:]:
+        kind, meaning = get_args(item.type)
+        default = "" if item.default is MISSING else f" A new one has {str(item.default).lower()}."
+        keys[item.name] = kind | None, Field(None, description=meaning + default)
+    *others, last = (f"`{item.name}`" for item in fields(asset)[1:] if item.default is MISSING)
+    needed = f"{', '.join(others)} and {last}".removeprefix(" and ")
+    name, doc = (
+        f"{asset.__name__}Settings",
+        f"{inspect.getdoc(asset)} A new name adds one, and needs {needed}.",
+    )
+    section = create_model(name, __base__=Section, __doc__=doc, __module__=__name__, **keys)
+    globals()[name] = section  # where pickle looks for it
+    return dict[str, section], Field(default_factory=dict)  # type: ignore[valid-type]
+
+
+if TYPE_CHECKING:
+    NetworkSettings = _NetworkSettings
+else:
+    NetworkSettings = create_model(
+        "NetworkSettings",
+        __base__=_NetworkSettings,
+        __doc__=_NetworkSettings.__doc__,
+        **{kind: _keys_of(asset) for kind, asset in ASSETS.items()},
+    )

@@ -1,12 +1,15 @@
-"""What loads, generators, storages and SVCs make of their set-points."""
+"""What loads, generators, storages and injectors make of their set-points."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.arrays import Bools, Floats
-from scenarios.network.columns import Columns, q_range
+from controllers.assets import labels, ordered
+from controllers.contract import Command
+from scenarios.arrays import Bools, Complexes, Floats, Ints
+from scenarios.network.assets import Injector
+from scenarios.network.columns import AssetColumns, Columns, q_range
 from scenarios.network.model import Network
 from scenarios.sharing import Shared
 from simulators.forecast.weather import Truth
@@ -33,15 +36,20 @@ class Response(NamedTuple):
     clipped: Clipped
 
 
+def _not_followed(asked: Floats, done: Floats) -> Ints:
+    return np.flatnonzero((np.abs(asked - done) > _WORTH_REPORTING) & (asked != 0))
+
+
 class DeviceModel(Shared):
     """Clips set-points to what the devices can do. It holds no state."""
 
     def __init__(self, network: Network) -> None:
         self._buses = len(network.buses)
-        self._loads, self._generators, self._storages, self._svcs = (
-            Columns(network, kind)
-            for kind in (network.loads, network.generators, network.storages, network.svcs)
+        self._loads, self._generators, self._storages = (
+            Columns(network, kind) for kind in (network.loads, network.generators, network.storages)
         )
+        self._network, self._injectors = network, AssetColumns(network, network.injectors)
+        self._svcs = network.parts()["svcs"]
 
     @property
     def start_mwh(self) -> Floats:
@@ -50,13 +58,13 @@ class DeviceModel(Shared):
     def respond(
         self, truth: Truth, field: FieldState, stored_mwh: Floats, owed_mwh: Floats, hours: float, live: Bools
     ) -> Response:
-        loads, generators, storages, svcs = self._loads, self._generators, self._storages, self._svcs
+        loads, generators, storages = self._loads, self._generators, self._storages
         clipped: Clipped = {}
 
         def follow(key: str, kind: Columns, low: Floats | float, high: Floats, able: Bools) -> Floats:
             asked = kind.spread(getattr(field.setpoints, key))
             done = np.where(able, np.clip(asked, low, high), 0.0)
-            for index in np.flatnonzero((np.abs(asked - done) > _WORTH_REPORTING) & (asked != 0)):
+            for index in _not_followed(asked, done):
                 clipped[key, kind.names[index]] = asked[index], done[index]
             return done
 
@@ -89,7 +97,7 @@ class DeviceModel(Shared):
             storage > 0, storages["charge_efficiency"], 1 / storages["discharge_efficiency"]
         )
 
-        svc_q = follow("svc_q_mvar", svcs, svcs["q_min_mvar"], svcs["q_max_mvar"], live[svcs.bus])
+        injectors, asset_mva = self._injectors, self._injected(field.setpoints, live, clipped)
 
         load_p = demand + shift - shed - dead
         devices = Devices(
@@ -104,9 +112,15 @@ class DeviceModel(Shared):
             storage_mw=storage,
             owed_mwh=owed_mwh - shift * hours,
             storage_mwh=kept + efficiency * storage * hours,
-            svc_q_mvar=svc_q,
-            bus_p_mw=self._at_buses((loads, load_p), (generators, -output), (storages, storage)),
-            bus_q_mvar=self._at_buses((loads, load_q), (generators, -generator_q), (svcs, -svc_q)),
+            svc_q_mvar=-asset_mva.imag[self._svcs],
+            asset_p_mw=asset_mva.real,
+            asset_q_mvar=-asset_mva.imag,
+            bus_p_mw=self._at_buses(
+                (loads, load_p), (generators, -output), (storages, storage), (injectors, asset_mva.real)
+            ),
+            bus_q_mvar=self._at_buses(
+                (loads, load_q), (generators, -generator_q), (injectors, asset_mva.imag)
+            ),
         )
         if isinstance(truth, FedTruth):
             devices = replace(
@@ -121,6 +135,17 @@ class DeviceModel(Shared):
     def with_extra_q(self, devices: Devices, q_mvar: Floats) -> Devices:
         at_buses = devices.bus_q_mvar - self._at_buses((self._generators, q_mvar))
         return replace(devices, generator_q_mvar=devices.generator_q_mvar + q_mvar, bus_q_mvar=at_buses)
+
+    def _injected(self, orders: Command, live: Bools, clipped: Clipped) -> Complexes:
+        """What each injector consumes."""
+        units = self._injectors
+        if not units.names:
+            return units.unit_mva
+        asked = np.nan_to_num(ordered(self._network, Injector, orders))
+        done = np.where(live[units.bus], asked.clip(units.low, units.high), 0.0)
+        for index in _not_followed(asked, done):
+            clipped[labels(self._network, Injector)[index]] = asked[index], done[index]
+        return units.unit_mva * done
 
     def _storage_range(self, stored_mwh: Floats, hours: float) -> tuple[Floats, Floats]:
         """The power that can be held for so long."""

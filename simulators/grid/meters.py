@@ -74,7 +74,7 @@ def _scada(network: Network) -> list[Bools]:
     loads = [load.shiftable_share > 0 for load in network.loads]
     generators = [unit.curtailable or unit.q_slopes[0] != unit.q_slopes[1] for unit in network.generators]
     controlled: list[Any] = [*compress(network.loads, loads), *compress(network.generators, generators)]
-    buses |= {device.bus for device in (*controlled, *network.storages, *network.svcs)}
+    buses |= {device.bus for device in (*controlled, *network.storages, *network.assets)}
     buses |= {changer.bus for changer in network.tap_changers if changer.bus}
     at_buses = [bus.name in buses for bus in network.buses]
     in_branches = [branch.name in branches for branch in network.branches]

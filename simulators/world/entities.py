@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from controllers.assets import KEYS
 from scenarios.network.model import Network
+from simulators.grid.assets import quantities
 from simulators.messages import FieldState, GridState
 
 
@@ -48,6 +50,15 @@ def _of_branches(transformers: bool) -> dict[str, Callable[[Solved], Any]]:
 def _taps(solved: Solved) -> list[float]:
     at = {c.name: at for c, at in zip(solved.network.tap_changers, solved.state.tap_position, strict=True)}
     return [at.get(unit.name, 0.0) for unit in solved.network.transformers]
+
+
+def _asset(kind: str, outputs: Mapping[str, str], ordered_by: str) -> Model:
+    """`outputs` names attributes after the kind's `quantities`, and `ordered_by` the one that is an input."""
+
+    def output(key: str) -> Callable[[Solved], Any]:
+        return lambda s: quantities(s.network, s.state, kind)[key]
+
+    return Model(kind, {name: output(key) for name, key in outputs.items()}, {ordered_by: KEYS[kind]})
 
 
 MODELS = {
@@ -96,7 +107,7 @@ MODELS = {
         },
         {"P[MW]": "storage_mw"},
     ),
-    "Svc": Model("svcs", {"Q[MVar]": lambda s: s.state.devices.svc_q_mvar}, {"Q[MVar]": "svc_q_mvar"}),
+    "Svc": _asset("svcs", {"Q[MVar]": "q_mvar"}, ordered_by="Q[MVar]"),
     "ExternalGrid": Model(
         "sources",
         {"P[MW]": lambda s: s.state.flow.source_p_mw, "Q[MVar]": lambda s: s.state.flow.source_q_mvar},

@@ -120,9 +120,9 @@ def _buses(network: Network) -> list[dict[str, Any]]:
     for storage in network.storages:
         about[storage.bus].append(f"Storage {storage.name}, {number(storage.energy_mwh)} MWh")
         marks[storage.bus].append("ES")
-    for svc in network.svcs:
-        about[svc.bus].append(f"SVC {svc.name}")
-        marks[svc.bus].append("SVC")
+    for asset in network.assets:
+        about[asset.bus].append(f"{asset.title()} {asset.name}")
+        marks[asset.bus].append(asset.MARK)
     sources = {source.bus for source in network.sources}
     return [
         {

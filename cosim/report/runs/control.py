@@ -9,10 +9,13 @@ import numpy as np
 from cosim.report.runs.digest import course, over_time
 from cosim.report.runs.grid import leading_lines
 from cosim.report.toolkit import Bars, Block, Chart, Spans, Text, number
+from cosim.results.columns import COLUMNS
 from cosim.results.run import Run
+from scenarios.network.model import ASSETS
 
 MOST_SWITCH_ROWS = 40
 MOST_SPANS = 3000
+_ASSET_CHARTS = {"p_mw": ("consumption", "MW"), "q_mvar": ("output", "Mvar injected")}
 
 
 def forecasts(run: Run) -> list[Block]:
@@ -65,11 +68,21 @@ def dispatch(run: Run) -> list[Block]:
         )
         if steps[column].abs().max() > 0
     ]
-    if network.svcs:
-        blocks.append(Chart("SVC output", leading_lines(course(run, "svcs", "q_mvar")), "Mvar injected"))
+    blocks += _assets(run)
     if not lost:
         return [*blocks, Text("Nothing was curtailed, shed or dead.")]
     return [*blocks, Chart("Curtailment and unserved load", lost, "MW")]
+
+
+def _assets(run: Run) -> list[Block]:
+    """A chart for each quantity of each kind."""
+    charts: list[Block] = []
+    for kind, asset in ASSETS.items():
+        for column in COLUMNS[kind][2:] if getattr(run.network, kind) else ():
+            (title, unit), values = _ASSET_CHARTS[column], course(run, kind, column)
+            if column != "p_mw" or values.any(axis=None):
+                charts.append(Chart(f"{asset.title()} {title}", leading_lines(values), unit))
+    return charts
 
 
 def _state_of_charge(run: Run) -> Chart:

@@ -1,11 +1,11 @@
-"""Loads, storage and shunts."""
+"""Loads, storage, shunts and assets."""
 
 import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from scenarios.network.model import Bus, Load, Shunt, Storage, Svc
+from scenarios.network.model import ASSETS, Bus, Load, Shunt, Storage
 from scenarios.readers.networks import stated
 from scenarios.readers.networks.pandapower.frames import Row
 from scenarios.readers.networks.pandapower.net import Net
@@ -157,25 +157,36 @@ def _battery(net: Net, row: Row, bus: Bus, listed_mw: float, recorded: bool) -> 
 
 
 def read_compensators(net: Net) -> None:
-    for row, (bus,) in net.in_service("shunt", "bus"):
-        row.seen.update(("p_mw", "q_mvar"))
-        given, steps = row, row.number("step", 1)
-        if row.flag("step_dependency_table", False):
-            wanted = row.key("id_characteristic_table"), row.key("step")
-            if not (tabled := net.characteristic("shunt_characteristic_table", *wanted)):
-                message = f"shunt_characteristic_table has no row for the step of '{row.label}'"
-                row.object_to(message, "Add one, or set step_dependency_table to False.")
-            given, steps = tabled or row, 1
-        size = steps * (bus.vn_kv / row.positive("vn_kv", bus.vn_kv)) ** 2
-        shunt = Shunt(
-            row.text("name"), bus.name, given.number("p_mw", 0) * size, given.number("q_mvar") * size
-        )
-        net.draft.add("shunts", shunt, f"shunt {row.index}", row.where)
-    for row, (bus,) in net.in_service("svc", "bus"):
-        capacitor_mvar = bus.vn_kv**2 / (abs(row.number("x_cvar_ohm")) or math.inf)
-        reactor_mvar = bus.vn_kv**2 / row.positive("x_l_ohm")
-        svc = Svc(row.text("name"), bus.name, capacitor_mvar - reactor_mvar, capacitor_mvar)
-        net.draft.add("svcs", svc, f"svc {row.index}", row.where)
-        net.draft.note(
-            "The controller sets the reactive power of these SVCs, which hold no voltage", row.label
-        )
+    """Each kind of asset takes the rows that are its own. A shunt that none takes is fixed."""
+    for table in dict.fromkeys(("shunt", *(asset.TABLE for asset in ASSETS.values() if asset.TABLE))):
+        for row, (bus,) in net.in_service(table, "bus"):
+            if _add_asset(net, row, bus):
+                continue
+            if table == "shunt":
+                net.draft.add("shunts", _fixed_shunt(net, row, bus), f"shunt {row.index}", row.where)
+            else:
+                net.draft.note(f"These rows of {table} are not modelled, and are left out", row.label)
+
+
+def _add_asset(net: Net, row: Row, bus: Bus) -> bool:
+    for kind, asset in ASSETS.items():
+        offered = replace(row, seen=set())  # What is only looked at does not count as read.
+        if row.table == asset.TABLE and (found := asset.from_pandapower(offered, bus.name, bus.vn_kv)):
+            row.seen.update(offered.seen)
+            net.draft.add(kind, found, f"{row.table} {row.index}", row.where)
+            net.draft.note(asset.NOTE, row.label)
+            return True
+    return False
+
+
+def _fixed_shunt(net: Net, row: Row, bus: Bus) -> Shunt:
+    row.seen.update(("p_mw", "q_mvar"))
+    given, steps = row, row.number("step", 1)
+    if row.flag("step_dependency_table", False):
+        wanted = row.key("id_characteristic_table"), row.key("step")
+        if not (tabled := net.characteristic("shunt_characteristic_table", *wanted)):
+            message = f"shunt_characteristic_table has no row for the step of '{row.label}'"
+            row.object_to(message, "Add one, or set step_dependency_table to False.")
+        given, steps = tabled or row, 1
+    size = steps * (bus.vn_kv / row.positive("vn_kv", bus.vn_kv)) ** 2
+    return Shunt(row.text("name"), bus.name, given.number("p_mw", 0) * size, given.number("q_mvar") * size)

@@ -1,0 +1,93 @@
+"""Assets: devices at one bus that follow one set-point. Each kind is declared here, and only here.
+
+A kind is a class and a field of `Network`. Its scenario keys, checks and reading from pandapower follow from
+the class, and the plant, the optimiser and the estimator know only the family that it belongs to.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Annotated, ClassVar, Protocol, Self
+
+
+class Row(Protocol):
+    """Of a pandapower table. A column without a default is required."""
+
+    def text(self, column: str) -> str: ...
+    def number(self, column: str, default: float | None = None) -> float: ...
+    def positive(self, column: str, default: float | None = None) -> float: ...
+    def flag(self, column: str, default: bool) -> bool: ...
+
+
+@dataclass(frozen=True)
+class Asset(ABC):
+    """A subclass's docstring and annotations are the reference of its scenario keys."""
+
+    WORD: ClassVar[str]
+    """What one is called in a sentence."""
+    MARK: ClassVar[str]
+    """Beside its bus in the diagram."""
+    TABLE: ClassVar[str] = ""
+    """The pandapower table whose rows `from_pandapower` is offered."""
+    NOTE: ClassVar[str] = ""
+    """What the user is told of those that it takes."""
+
+    name: str
+    bus: Annotated[str, "The bus that it is connected to."]
+
+    @property
+    @abstractmethod
+    def span(self) -> tuple[float, float]:
+        """The lowest and the highest set-point that it can follow."""
+
+    @property
+    @abstractmethod
+    def unit_mva(self) -> complex:
+        """What it consumes for each unit of its set-point."""
+
+    @classmethod
+    def title(cls) -> str:
+        return cls.WORD[0].upper() + cls.WORD[1:]
+
+    def problems(self) -> Iterator[tuple[str, str]]:
+        """Each ends a sentence that begins with its name, and has a remedy. NaN is found anyway."""
+        yield from ()
+
+    @classmethod
+    def from_pandapower(cls, row: Row, bus: str, vn_kv: float) -> Self | None:
+        """None if the row is not of this kind."""
+        return None
+
+
+@dataclass(frozen=True)
+class Injector(Asset):
+    """The family whose power follows a real set-point, whatever the voltage. Without an order it is at 0."""
+
+
+@dataclass(frozen=True)
+class Svc(Injector):
+    """A static var compensator. Positive Q is injected."""
+
+    WORD = MARK = "SVC"
+    TABLE, NOTE = "svc", "The controller sets the reactive power of these SVCs, which hold no voltage"
+
+    q_min_mvar: Annotated[float, "Lowest reactive power, Mvar."]
+    q_max_mvar: Annotated[float, "Highest reactive power, Mvar."]
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return self.q_min_mvar, self.q_max_mvar
+
+    @property
+    def unit_mva(self) -> complex:
+        return -1j
+
+    def problems(self) -> Iterator[tuple[str, str]]:
+        if (low := self.q_min_mvar) > (high := self.q_max_mvar):
+            yield f"has q_min_mvar = {low:g} above q_max_mvar = {high:g}", "Correct one of them."
+
+    @classmethod
+    def from_pandapower(cls, row: Row, bus: str, vn_kv: float) -> Self:
+        capacitor_mvar = vn_kv**2 / (abs(row.number("x_cvar_ohm")) or math.inf)
+        return cls(row.text("name"), bus, capacitor_mvar - vn_kv**2 / row.positive("x_l_ohm"), capacitor_mvar)
