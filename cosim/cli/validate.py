@@ -18,6 +18,10 @@ def validate(
     suite: Annotated[str, typer.Argument(metavar="[SUITE]", help="A suite file, or standard.")] = "standard",
     controller: options.ControllerOption = None,
     assignments: options.SetOption = None,
+    seeds: Annotated[
+        list[int] | None,
+        typer.Option("--seed", min=0, help="Run every case on this seed, in place of its own. Repeatable."),
+    ] = None,
     workers: options.WorkersOption = None,
     scheduler: options.SchedulerOption = None,
     out: options.OutOption = None,
@@ -41,6 +45,7 @@ def validate(
             suite,
             out=folder,
             overrides=options.overrides(assignments),
+            seeds=seeds or (),
             workers=workers or (1 if scheduler else CORES),
             scheduler=scheduler,
             progress=progress,

@@ -7,19 +7,23 @@ import numpy as np
 
 from cosim.results.columns import COST_PARTS, FIGURES
 from scenarios.arrays import Floats
+from scenarios.network.envelope import Envelope
 from scenarios.network.model import Network
 from scenarios.prices import PriceCurves
 from scenarios.settings.operation import Costs
-from simulators.messages import Decision, GridState
+from simulators.messages import Decision, FieldState, GridState, Part
 
 _ROUNDING_MWH = 1e-8
 _COUNTS = ("switch_operations", "tap_operations", "carbon_kg", "customer_minutes", "interruptions")
+_DEPTHS = ("voltage_excess_pu", "overload_excess_percent", "exchange_excess_mw")
+_LEFT = ("storage_deficit_mwh", "advanced_mwh", "switches_off_normal")
 
 
 def step_figures(
     state: GridState,
-    switch_operations: int,
+    field: FieldState,
     network: Network,
+    envelope: Envelope,
     costs: Costs,
     prices: PriceCurves,
     hours: float,
@@ -30,15 +34,46 @@ def step_figures(
     Demand that is still owed after the run's `last` step is never given back, and costs what shedding does.
     Violations are counted by the share of the step that they last.
     """
-    if not state.parts:
-        return _span_figures(state, switch_operations, network, costs, prices, hours, last)
-    *earlier, final = state.parts
-    found = [_span_figures(p.state, 0, network, costs, prices, hours * p.share, False) for p in earlier]
-    found.append(
-        _span_figures(final.state, switch_operations, network, costs, prices, hours * final.share, last)
+
+    def of_span(part: Part, final: bool) -> dict[str, float]:
+        operations, length = field.switch_operations * final, hours * part.share
+        figures = _span_figures(part.state, operations, network, costs, prices, length, last and final)
+        return figures | _depths(part.state, envelope)
+
+    parts = state.parts or (Part(1.0, state),)
+    found = [of_span(part, part is parts[-1]) for part in parts]
+    figures, shares = found[0], np.array([part.share for part in parts])
+    if state.parts:
+        figures = {name: _over_step(name, np.array([f[name] for f in found]), shares) for name in figures}
+    return figures | (_left(state, field, network) if last else dict.fromkeys(_LEFT, 0.0))
+
+
+def _depths(state: GridState, envelope: Envelope) -> dict[str, float]:
+    """How far the elements that count as violations are beyond their limits, summed."""
+    flow, depths = state.flow, dict.fromkeys(_DEPTHS, 0.0)
+    if state.voltage_violation.any():
+        beyond = np.maximum(envelope.vm_min_pu - flow.vm_pu, flow.vm_pu - envelope.vm_max_pu)
+        depths["voltage_excess_pu"] = float(beyond[state.voltage_violation].sum())
+    if state.overload.any():
+        beyond = flow.loading_percent[state.overload] - envelope.loading_percent[state.overload]
+        depths["overload_excess_percent"] = float(beyond.sum())
+    if state.exchange_violation.any():
+        exchange = np.column_stack([flow.source_p_mw, flow.source_q_mvar])
+        beyond = np.abs(exchange - exchange.clip(envelope.exchange_min, envelope.exchange_max))
+        depths["exchange_excess_mw"] = float(beyond[state.exchange_violation].sum())
+    return depths
+
+
+def _left(state: GridState, field: FieldState, network: Network) -> dict[str, float]:
+    """What the run leaves for others to put right. Each battery and each load has its own account."""
+    devices, closed = state.devices, (field.spans[-1].field if field.spans else field).switch_closed
+    missing_mwh = np.array([u.soc_start * u.energy_mwh for u in network.storages]) - devices.storage_mwh
+    amounts = (
+        missing_mwh[missing_mwh > _ROUNDING_MWH].sum(),
+        (-devices.owed_mwh)[devices.owed_mwh < -_ROUNDING_MWH].sum(),
+        (closed != [switch.closed for switch in network.switches]).sum(),
     )
-    shares = np.array([part.share for part in state.parts])
-    return {name: _over_step(name, np.array([each[name] for each in found]), shares) for name in found[0]}
+    return dict(zip(_LEFT, map(float, amounts), strict=True))
 
 
 def _over_step(name: str, values: Floats, shares: Floats) -> float:
@@ -151,6 +186,10 @@ def kpis(sums: Mapping[str, float], step_minutes: int, customers: int) -> dict[s
         "interruptions": sums["interruptions"],
         "saidi_minutes": sums["customer_minutes"] / max(customers, 1),
         "saifi": sums["interruptions"] / max(customers, 1),
+        **{f"{name}_minutes": step_minutes * sums[name] for name in _DEPTHS},
+        "storage_deficit_kwh": 1000 * sums["storage_deficit_mwh"],
+        "advanced_kwh": 1000 * sums["advanced_mwh"],
+        "switches_off_normal": round(sums["switches_off_normal"]),
     }
 
 

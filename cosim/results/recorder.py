@@ -19,6 +19,7 @@ from cosim.results.run import FORMAT_VERSION, Run, element_names, step_times
 from cosim.results.stored import typed
 from scenarios.arrays import Floats
 from scenarios.clock import Clock, to_minute
+from scenarios.network.envelope import Envelope
 from scenarios.network.model import ASSETS, Network
 from scenarios.prices import Tariff
 from scenarios.scenario import Scenario
@@ -120,6 +121,7 @@ class Recorder:
         self.scenario, self.controller = scenario, controller
         self.clock = Clock(scenario.settings.time)
         self._tariff = Tariff(scenario)
+        self._envelope = Envelope.of(scenario.network, scenario.settings.limits)
         self.records = Records()
         self.read_back: Callable[[], Run] | None = None
         """Set by a store that takes records away."""
@@ -148,7 +150,7 @@ class Recorder:
         hours, last = self.clock.plant_step_minutes / 60, len(self.records) + 1 == self.clock.steps
         prices = self._tariff.over(minute, self.clock.plant_step_minutes, 1)
         figures = kpis.step_figures(
-            state, field.switch_operations, scenario.network, scenario.settings.costs, prices, hours, last
+            state, field, scenario.network, self._envelope, scenario.settings.costs, prices, hours, last
         )
         for name, table in (("demand", "loads"), ("available", "generators")):
             totals = (float(values.sum()) for values in expected[table])

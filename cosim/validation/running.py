@@ -1,7 +1,7 @@
 """A validation from start to end."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,12 +21,14 @@ def validate(
     *,
     out: str | Path,
     overrides: Mapping[str, Any] | None = None,
+    seeds: Sequence[int] = (),
     workers: int = 1,
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Validation:
     """Try a controller on a suite, and write the results to `out`. The result has `passed` and `score`.
 
+    `seeds` replace those of every case.
     With several `workers`, or on a Dask `scheduler`, the controller must be a name or `file.py:Class`.
     A script must start `workers` under `if __name__ == "__main__":`.
     """
@@ -35,7 +37,7 @@ def validate(
         raise InputError(
             Finding("controller", "Each case needs a new controller, in its own process", remedy)
         )
-    trials, folder = read_suite(suite, overrides or {}), Path(out).expanduser()
+    trials, folder = read_suite(suite, overrides or {}, seeds), Path(out).expanduser()
     Agent(
         trials[0].scenario, controller
     ).close()  # One that cannot be loaded is bad input, not a failed case.
