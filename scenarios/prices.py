@@ -33,9 +33,15 @@ class Tariff:
             else _by_minute(given[name])
             for name in PriceCurves._fields
         ]
+        numbers = [given[name] for name in PriceCurves._fields]
+        self._constant = (
+            np.array(numbers, float) if all(isinstance(n, int | float) for n in numbers) else None
+        )
 
     def over(self, minute: int, step_minutes: int, periods: int) -> PriceCurves:
         """Equal periods from a minute of the clock."""
+        if self._constant is not None:
+            return PriceCurves(*self._constant[:, None].repeat(periods, axis=1))
         count = step_minutes * periods
         of_day = self._clock.minutes_of_day(minute, count)
         values = [

@@ -24,7 +24,7 @@ from simulators.agent.checks import checked_command, checked_dispatch
 from simulators.field.field import Field
 from simulators.forecast.weather import Truth
 from simulators.grid.plant import Plant
-from simulators.grid.simulator import Grid, with_status
+from simulators.grid.simulator import Grid
 from simulators.messages import Dispatch, Distortion, FieldState, GridState, Injection, Order, Tag
 
 
@@ -214,7 +214,7 @@ class Loop:
         grid, now = self._grid, self.field.now
         state = grid.plant.instant(grid.truth or self._expected(), now)
         if grid.truth is None:
-            return Present(state, now, with_status(grid.meters.peek(self.step, state, now), now))
+            return Present(state, now, grid.meters.peek(self.step, state, now))
         return Present(state, now, self.observation.measurement)
 
     def replay(

@@ -7,9 +7,9 @@ a run starts a new world at the step that it has reached.
 
 import asyncio
 import threading
-from collections.abc import Coroutine
+from collections.abc import Awaitable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 from mosaik import AsyncWorld
 
@@ -21,7 +21,7 @@ from simulators.field.field import Field
 from simulators.forecast.simulator import ForecastSimulator
 from simulators.forecast.weather import Truth, Weather
 from simulators.grid.simulator import Grid, GridSimulator
-from simulators.messages import Dispatch
+from simulators.messages import Dispatch, GridState
 from simulators.shell import Shell
 
 _Result = TypeVar("_Result")
@@ -74,6 +74,10 @@ class _Late(Shell):
 
 
 class LateForecastSimulator(_Late, ForecastSimulator):
+    """It takes the plant's state only to wait for it."""
+
+    INPUTS: ClassVar = {"state": GridState}
+
     def step(self, time: int, inputs: Any, max_advance: int) -> int:
         if not time:
             self.outputs |= self.core.forecasts(self.first)._asdict()
@@ -116,13 +120,15 @@ class SteppedWorld:
         """Finish the plant step. Returns the forecasts of the next, or after the last step of that one."""
         self._asked = self._events.create_future()
         self._answer.set_result(dispatch)
-        self._drive(self._halted())
+        self._drive(self._asked)
+        if self._running.done():
+            self._running.result()
         return self._forecasts
 
     def ask(self, forecasts: Forecasts) -> "asyncio.Future[Dispatch]":
         self._forecasts = forecasts
         self._answer: asyncio.Future[Dispatch] = self._events.create_future()
-        self._asked.set_result(None)
+        self._halt()
         return self._answer
 
     def close(self) -> None:
@@ -133,7 +139,9 @@ class SteppedWorld:
             self._events.close()
 
     async def _start(self, scenario: Scenario, weather: SharedWeather, field: Field, grid: Grid) -> None:
-        world = self._world = AsyncWorld(_SIMULATORS, skip_greetings=True, configure_logging=False)
+        world = self._world = AsyncWorld(
+            _SIMULATORS, skip_greetings=True, configure_logging=False, cache=False
+        )
         given: Any = {"scenario": scenario, "json": False, "first": field.step}
         sky = await (await world.start("forecast", core=weather, **given)).Weather()
         agent = await (await world.start("agent", core=self, **given)).Agent()
@@ -146,13 +154,18 @@ class SteppedWorld:
         # Only what comes back from the plant is a step old, so a command acts in the step that issues it.
         world.connect(plant, agent, "measurement", time_shifted=True, initial_data={"measurement": {}})
         world.connect(plant, equipment, "state", time_shifted=True, initial_data={"state": {}})
-        self._running = asyncio.create_task(world.run(weather.clock.steps - field.step, print_progress=False))
-        await self._halted()
-
-    async def _halted(self) -> None:
-        await asyncio.wait([self._asked, self._running], return_when=asyncio.FIRST_COMPLETED)
+        # With this all four are in one cycle and none can run ahead, which spares mosaik its lazy stepping.
+        world.connect(plant, sky, "state", time_shifted=True, initial_data={"state": {}})
+        steps = weather.clock.steps - field.step
+        self._running = asyncio.create_task(world.run(steps, print_progress=False, lazy_stepping=False))
+        self._running.add_done_callback(lambda _: self._halt())
+        await self._asked
         if self._running.done():
             self._running.result()
+
+    def _halt(self) -> None:
+        if not self._asked.done():
+            self._asked.set_result(None)
 
     async def _stop(self) -> None:
         tasks = asyncio.all_tasks() - {asyncio.current_task()}
@@ -162,7 +175,7 @@ class SteppedWorld:
         if self._world is not None:
             await self._world.shutdown()
 
-    def _drive(self, work: Coroutine[Any, Any, _Result]) -> _Result:
+    def _drive(self, work: Awaitable[_Result]) -> _Result:
         if not _inside_event_loop():
             return self._events.run_until_complete(work)
         with ThreadPoolExecutor(1) as thread:  # One thread cannot run two event loops.

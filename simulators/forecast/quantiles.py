@@ -10,6 +10,7 @@ from scenarios.arrays import Floats
 
 LEVELS = np.array(QUANTILE_LEVELS)
 _SCORES = ndtri(LEVELS)[:, None, None]
+_SCORE_STEPS = np.diff(_SCORES, axis=0)
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
 _BINS = 40
 
@@ -53,13 +54,14 @@ def pooled(quantiles: Floats) -> Floats:
     """
     if quantiles.shape[2] == 1:
         return quantiles[:, :, 0]
-    middle = quantiles.mean(axis=2)
+    steps = quantiles.shape[2]
+    middle = quantiles.sum(axis=2) / steps
     # The width that a normal variable would have, if its quantiles were as far apart as they are here.
-    slopes = np.diff(middle, axis=0) / np.diff(_SCORES, axis=0)
+    slopes = (middle[1:] - middle[:-1]) / _SCORE_STEPS
     half = len(middle) // 2
     width = np.abs(_SCORES) * np.concatenate([slopes[:half], slopes[half - 1 :]])
     differences = quantiles - middle[:, :, None]
-    wider = np.sqrt(width**2 + _SCORES**2 * (differences**2).mean(axis=2)) - width
+    wider = np.sqrt(width**2 + _SCORES**2 * ((differences**2).sum(axis=2) / steps)) - width
     sides = np.sign(_SCORES)
     result: Floats = middle + sides * np.minimum(wider, (sides[..., None] * differences).max(axis=2))
     return np.sort(result, axis=0)

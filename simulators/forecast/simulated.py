@@ -1,11 +1,12 @@
 """The simulated weather of some sites, and simulated forecasts of any truth."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 
-from scenarios.arrays import Floats
+from scenarios.arrays import Floats, Ints
 from scenarios.settings.file import Settings
 from scenarios.settings.forecast import Kind, Variation
 from scenarios.settings.time import Site
@@ -18,6 +19,8 @@ from simulators.forecast.noise import Noise
 from simulators.forecast.tape import QUARTER, QUARTERS_A_DAY, Tape, Window, quarters_of
 
 _USUAL_WIND_M_PER_S = Site().mean_wind_m_per_s
+_ROWS_AT_ONCE = 48
+"""One short forecast takes nearly as long as many together."""
 
 
 class Drawn:
@@ -33,8 +36,8 @@ class Drawn:
         self._state = Tape(lambda day: course(day).state, QUARTERS_A_DAY)
         self._spread = Tape(lambda day: course(day).spread, QUARTERS_A_DAY)
 
-    def course(self, quarters: range) -> Course:
-        return Course(*(tape.read(quarters.start, len(quarters)) for tape in (self._state, self._spread)))
+    def course(self, quarters: Ints) -> Course:
+        return Course(self._state.take(quarters), self._spread.take(quarters))
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +47,10 @@ class Guess:
     miss: Miss
     steady: Floats | None
     """The truth without its flicker, if it is drawn."""
+
+    def take(self, rows: Ints) -> "Guess":
+        miss = Miss(self.miss.mean.take(rows, axis=0), self.miss.quantiles.take(rows, axis=1))
+        return Guess(miss, None if self.steady is None else self.steady.take(rows, axis=0))
 
 
 class Simulated:
@@ -56,6 +63,7 @@ class Simulated:
         self._surprise = Tape(
             lambda day: self._forecaster.surprise.draw(noise, quarters_of(day)), QUARTERS_A_DAY
         )
+        self._block = lru_cache(maxsize=2)(self._issued_in_turn)
 
     @property
     def size(self) -> float:
@@ -66,22 +74,30 @@ class Simulated:
         """As of the minute `issue`, or of the day before. A `rolling` issue keeps pace with the slots."""
         quarter_of_slot = np.arange(slots.start, slots.start + slots.minutes, slots.step) // QUARTER
         quarters = range(int(quarter_of_slot[0]), int(quarter_of_slot[-1]) + 1)
-        count = len(quarters)
-        curve, course = LINE, Course(np.zeros((count, 1)), np.ones((count, 1)))
+        count, rows = len(quarters), quarter_of_slot - quarters.start
+        lead = DAY_AHEAD if issue is None else quarters.start - (issue - 1) // QUARTER
+        if issue is None or rolling:
+            return self._guessed(np.array(quarters), np.full(count, lead), scale).take(rows)
+        issues = math.gcd(QUARTERS_A_DAY, max(_ROWS_AT_ONCE // count, 1))
+        place = quarters.start % issues
+        return self._block(quarters.start - place, issues, count, lead, scale).take(place * count + rows)
+
+    def _issued_in_turn(self, first: int, issues: int, count: int, lead: int, scale: float) -> Guess:
+        """Forecasts of `count` quarter-hours each, from `first` and from those after it, end to end."""
+        issue, ahead = np.divmod(np.arange(issues * count), count)
+        return self._guessed(first + issue + ahead, lead + ahead, scale)
+
+    def _guessed(self, quarters: Ints, leads: Ints, scale: float) -> Guess:
+        """A row for each quarter-hour, as it was forecast with its lead."""
+        curve, course = LINE, Course(np.zeros((len(quarters), 1)), np.ones((len(quarters), 1)))
         if self._drawn:
             curve, course = self._drawn.climate.curve, self._drawn.course(quarters)
-        unseen, leads = self._surprise.read(quarters.start, count), np.full(count, DAY_AHEAD)
-        if issue is not None:
-            latest = (issue - 1) // QUARTER
-            leads = quarters.start - latest + (np.zeros(count, np.intp) if rolling else np.arange(count))
+        unseen = self._surprise.take(quarters)
+        if leads[0] != DAY_AHEAD:
             weights = self._forecaster.surprise.autocorrelations(leads)[:, None]
-            unseen = unseen - weights * self._surprise.read(latest, count if rolling else 1)
-        miss, rows = (
-            self._forecaster.miss(curve, course, unseen, leads, scale),
-            quarter_of_slot - quarters.start,
-        )
-        steady = curve(course.state)[rows] if self._drawn else None
-        return Guess(Miss(miss.mean[rows], miss.quantiles[:, rows]), steady)
+            unseen = unseen - weights * self._surprise.take(quarters - leads)
+        miss = self._forecaster.miss(curve, course, unseen, leads, scale)
+        return Guess(miss, curve(course.state) if self._drawn else None)
 
     @cached_property
     def _reference(self) -> Climate:

@@ -43,6 +43,10 @@ class Tape:
         head = self.day(first)[offset:]
         return np.concatenate([head, self.read(row + len(head), count - len(head))])
 
+    def take(self, rows: Ints) -> Floats:
+        first = int(rows.min())
+        return self.read(first, int(rows.max()) + 1 - first).take(rows - first, axis=0)
+
     def means(self, window: Window) -> Floats:
         return period_means(self.read(window.start, window.minutes), window.step)
 
@@ -65,5 +69,5 @@ def split(values: Floats, rows: int) -> Floats:
 
 
 def period_means(values: Floats, rows: int) -> Floats:
-    means: Floats = split(values, rows).mean(axis=1)
+    means: Floats = np.add.reduce(split(values, rows), axis=1) / rows  # `mean` takes twice as long.
     return means

@@ -3,6 +3,7 @@
 import copy
 import math
 from collections import deque
+from dataclasses import fields
 from itertools import compress
 from typing import Any
 
@@ -17,6 +18,9 @@ from simulators.messages import FieldState, GridState
 from simulators.streams import stream
 
 _LONGEST_DELAY_MINUTES = 1440
+_STATUS = [
+    item.name for item in fields(Measurement) if item.name in {known.name for known in fields(FieldState)}
+]
 
 
 def first_measurement(network: Network) -> Measurement:
@@ -29,6 +33,12 @@ def first_measurement(network: Network) -> Measurement:
         owed_mwh=np.zeros(len(network.loads)),
         **blank,
     )
+
+
+def status_of(now: FieldState) -> dict[str, Any]:
+    """The fields of a `Measurement` that need no meter."""
+    status = {name: getattr(now, name) for name in _STATUS}
+    return status | {"unavailable": now.storages_out | now.generators_out}
 
 
 def metered(network: Network, metering: str) -> dict[str, Bools]:
@@ -108,7 +118,10 @@ class Meters:
         """What `read` would give, with no side effect."""
         return copy.deepcopy(self).read(step, state, field)
 
-    def read(self, step: int, state: GridState, field: FieldState) -> Measurement:
+    def read(
+        self, step: int, state: GridState, field: FieldState, now: FieldState | None = None
+    ) -> Measurement:
+        """`now` is the equipment at the step's end, if that is not as in `field`."""
         self._history.append(self._readings(state))
         distortion = field.distortion
         if not distortion.frozen:  # Frozen readings keep their old tag, so nothing tells of them.
@@ -117,14 +130,8 @@ class Meters:
             tag = {"age_minutes": float(age * self._step_minutes)}
             self._shown = self._noisy(step, self._history[-1 - age], percent) | tag
         return Measurement(
-            switch_closed=field.switch_closed,
             **self._shown,
-            switch_operations_today=field.switch_operations_today,
-            outages=field.outages,
-            faults=field.faults,
-            stuck=field.stuck,
-            unavailable=field.storages_out | field.generators_out,
-            emergency=field.emergency,
+            **status_of(now or field),
             tap_position=state.tap_position,
             owed_mwh=state.devices.owed_mwh,
         )

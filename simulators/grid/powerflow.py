@@ -24,6 +24,8 @@ from simulators.grid.elements import TOLERANCE_MVA, Elements, Wiring
 from simulators.messages import Flow
 
 _ITERATIONS = 40
+_SETTLED = (TOLERANCE_MVA / 30) ** 2
+"""For the sum of the squared excess currents."""
 _MODELS_KEPT = 32
 
 
@@ -195,14 +197,17 @@ class _Model:
             return start
         voltage, load, before = start.copy(), load[: self._free], math.inf
         moving = voltage[: self._free]
+        drawn = (load / moving).conj()
+        excess = (self.y_bus @ voltage)[: self._free] + drawn
         for _ in range(_ITERATIONS):
-            excess = (self.y_bus @ voltage)[: self._free] + (load / moving).conj()
-            mismatch_mva = np.abs(excess * moving).max()
-            if mismatch_mva < TOLERANCE_MVA / 100 or not mismatch_mva < before:
+            if not _SETTLED < (size := np.vdot(excess, excess).real) < before:
                 break
             moving -= self._factors.solve(excess)
-            before = mismatch_mva
-        return voltage if mismatch_mva < TOLERANCE_MVA else None
+            # That has balanced the currents as they were, so only their change is left.
+            earlier, drawn, before = drawn, (load / moving).conj(), size
+            excess = drawn - earlier
+        excess = (self.y_bus @ voltage)[: self._free] + drawn
+        return voltage if np.abs(excess * moving).max() < TOLERANCE_MVA else None
 
     def volts_per_mvar(self, solution: Complexes, buses: Ints) -> Floats:
         if self._factors is None:

@@ -1,20 +1,16 @@
 """The grid as a mosaik simulator."""
 
 from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any, ClassVar
 
 from controllers.contract import Measurement
 from scenarios.scenario import Scenario
 from simulators.forecast.weather import Truth
-from simulators.grid.meters import Meters, first_measurement
+from simulators.grid.meters import Meters, first_measurement, status_of
 from simulators.grid.plant import Plant
 from simulators.messages import FieldState, GridState
 from simulators.shell import Shell
-
-_STATUS = [
-    item.name for item in fields(Measurement) if item.name in {known.name for known in fields(FieldState)}
-]
 
 
 class Grid:
@@ -35,7 +31,7 @@ class Grid:
         self.truth, self.state = truth, self.plant.step(truth, field)
         solved, now = field.spans[-1].field if field.spans else field, field.after or field
         state = self.state.at_end if now.acts_as(solved) else self.plant.instant(truth, now)
-        self.measurement, self._measured = with_status(self.meters.read(step, state, field), now), now
+        self.measurement, self._measured = self.meters.read(step, state, field, now), now
         return self.measurement
 
     def reading(self, step: int, now: FieldState) -> Measurement:
@@ -43,13 +39,8 @@ class Grid:
         if now is self._measured:
             return self.measurement
         if self.truth is None or self._measured is None or now.acts_as(self._measured):
-            return with_status(self.measurement, now)
-        return with_status(self.meters.peek(step, self.plant.instant(self.truth, now), now), now)
-
-
-def with_status(measurement: Measurement, now: FieldState) -> Measurement:
-    status = {name: getattr(now, name) for name in _STATUS}
-    return replace(measurement, **status, unavailable=now.storages_out | now.generators_out)
+            return replace(self.measurement, **status_of(now))
+        return self.meters.peek(step, self.plant.instant(self.truth, now), now)
 
 
 class GridSimulator(Shell):
