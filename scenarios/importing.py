@@ -8,7 +8,11 @@ from typing import Any
 _UNUSED = {
     # Its estimator alone brings scipy.stats, which takes as long as all the rest of it.
     "pandapower": ("pandapower.estimation", "pandapower.networks", "pandapower.timeseries", "openpyxl"),
-    "pvlib": ("pvlib.iotools",),
+    "pvlib": (
+        *(f"pvlib.{part}" for part in ("bifacial", "iotools", "ivtools", "location", "modelchain")),
+        *(f"pvlib.{part}" for part in ("pvsystem", "scaling", "singlediode", "spectrum", "temperature")),
+        "h5py",
+    ),
 }
 
 

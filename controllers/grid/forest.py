@@ -24,8 +24,8 @@ _Values = TypeVar("_Values", bound=NDArray[Any])
 
 def ranges(starts: Ints, counts: Ints) -> tuple[Ints, Ints]:
     """Concatenate `range(start, start + count)`; also return which range each entry came from."""
-    owner = np.repeat(np.arange(len(counts)), counts)
-    return np.arange(len(owner)) + (starts - np.cumsum(counts) + counts)[owner], owner
+    owner = np.arange(len(counts)).repeat(counts)
+    return np.arange(len(owner)) + (starts - counts.cumsum() + counts).take(owner), owner
 
 
 class Groups:
@@ -39,8 +39,8 @@ class Groups:
 
     def members(self, groups: Ints) -> tuple[Ints, Ints]:
         """The members of `groups`, and for each the position of its group in `groups`."""
-        index, owner = ranges(self._starts[groups], self.sizes[groups])
-        return self._order[index], owner
+        index, owner = ranges(self._starts.take(groups), self.sizes.take(groups))
+        return self._order.take(index), owner
 
 
 @dataclass(frozen=True)
@@ -82,9 +82,19 @@ class Forest:
     def sizes(self) -> Ints:
         return self.end[self.root] - self.root
 
+    @cached_property
+    def z_squared(self) -> Floats:
+        return self.z.real**2 + self.z.imag**2
+
+    @cached_property
+    def charged(self) -> bool:
+        """Whether there is any shunt."""
+        return bool(self.y.any())
+
     def subtree_sum(self, values: _Values) -> _Values:
         """Sum over each position and all below it."""
-        total: Any = np.zeros(len(values) + 1, values.dtype)
+        total: Any = np.empty(len(values) + 1, values.dtype)
+        total[0] = 0
         values.cumsum(out=total[1:])
         return total.take(self.end) - total[:-1]  # type: ignore[no-any-return]
 

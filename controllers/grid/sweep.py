@@ -21,6 +21,8 @@ FULL = 200
 
 _COLLAPSED_V = 0.04
 _TOLERANCE_V = 1e-10
+_NEVER_ENOUGH = 4
+"""Fewer iterations than this are not worth a check."""
 
 
 @dataclass(frozen=True)
@@ -49,17 +51,18 @@ def sweep(
     holders: Holders | None = None,
 ) -> Flow:
     """Solve for the net `demand` at each position. Each iteration gains about one digit."""
-    z, z_squared, shunt = forest.z, squared(forest.z), forest.y.conj() if forest.y.any() else None
+    z, z_squared, shunt = forest.z, forest.z_squared, forest.y.conj() if forest.charged else None
     r2, x2 = 2 * z.real, 2 * z.imag
     source = circuit.head_v[forest.head][forest.tree]
     # All trees share the cumulative sums, so one that collapses must stay finite and small.
-    ceiling = (10 * forest.tree_sum(abs(demand.real) + abs(demand.imag)).max() + abs(forest.y).sum()) ** 2
+    charging = 0 if shunt is None else abs(shunt).sum()
+    ceiling = (10 * forest.tree_sum(abs(demand.real) + abs(demand.imag)).max() + charging) ** 2
     v, current = source, np.zeros(len(z))
     held_q: Floats = np.zeros(0)
     if holding := holders and len(holders.position) and Holding.of(forest, holders):
         held_q, ceiling = np.zeros(len(holding.target)), 100 * ceiling + 1e4
     for iteration in range(iterations):
-        taken = demand + z * current
+        taken = demand + z * current if iteration or holding else demand
         if holding:
             taken += 0 if shunt is None else shunt * v
             held_q = _held_q(forest, holding, held_q, taken, source + forest.path_sum(z_squared * current))
@@ -70,6 +73,8 @@ def sweep(
         v_parent = np.maximum(v + drop, _COLLAPSED_V)
         np.maximum(v, _COLLAPSED_V, out=v)
         before, current = current, np.minimum(squared(s) / v_parent, ceiling)
+        if iteration + 1 < min(iterations, _NEVER_ENOUGH):
+            continue
         change = abs(v - previous) + (abs(z) if holding else z_squared) * abs(current - before)
         if iteration > 10:  # A tree that has collapsed by now is not worth waiting for.
             change *= (np.minimum.reduceat(v, forest.root) > _COLLAPSED_V)[forest.tree]
@@ -142,7 +147,7 @@ def marginals(
     forest: Forest, flow: Flow, per_l: Floats, per_v: Floats, per_import: Complexes, iterations: int = 3
 ) -> Marginals:
     """Differentiate sum(per_l l + per_v v) + Re(conj(per_import) S_root) with respect to demand."""
-    z, z_squared, charged = forest.z, squared(forest.z), forest.y.any()
+    z, z_squared, charged = forest.z, forest.z_squared, forest.charged
     r, x = z.real.copy(), z.imag.copy()
     slope = flow.s / flow.v_parent
     slope_squared = squared(slope)

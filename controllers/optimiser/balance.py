@@ -5,6 +5,7 @@ on the switch state alone, and neither those two nor a fictitious loss can impro
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -66,6 +67,15 @@ def build_balance(
     circuit: Circuit, weight: float, hours: float, demand_mw: Floats, buys_curtailment: bool
 ) -> Balance | None:
     """`weight` is for each unit of the index in a quarter-hour. None if nothing can be balanced."""
+    if weight == 0 or (meters := _meters(circuit)) is None:
+        return None
+    per_period = weight * hours / 0.25 / len(circuit.network.substations)
+    return Balance(*meters, per_period, demand_mw, buys_curtailment)
+
+
+@lru_cache(maxsize=4)
+def _meters(circuit: Circuit) -> tuple[Ints, Ints, Ints, Floats, tuple[Ints, ...]] | None:
+    """The first fields of `Balance`."""
     net = circuit.network
     head_of_zone = {zone: head for head, zone in enumerate(circuit.head_zone.tolist())}
     found: dict[str, list[tuple[int, int, float]]] = {}
@@ -76,11 +86,10 @@ def build_balance(
             if head is not None and unit.substation is not None:
                 found.setdefault(unit.substation, []).append((edge, head, sum(u.sn_mva for u in units)))
     groups = [group for group in found.values() if len({edge for edge, _, _ in group}) > 1]
-    if not groups or weight == 0:
+    if not groups:
         return None
     edges, heads, ratings = (np.array(column) for column in zip(*sum(groups, []), strict=True))  # noqa: RUF017
     _, first, meter = np.unique(edges, return_index=True, return_inverse=True)
     slots = Groups(heads[first], circuit.head_count).rank[meter]
     substations = np.split(np.arange(len(edges)), np.cumsum([len(group) for group in groups])[:-1])
-    per_period = weight * hours / 0.25 / len(net.substations)
-    return Balance(edges, heads, slots, ratings, tuple(substations), per_period, demand_mw, buys_curtailment)
+    return edges, heads, slots, ratings, tuple(substations)

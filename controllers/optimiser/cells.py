@@ -94,27 +94,27 @@ class Cells:
     @cached_property
     def base_demand(self) -> Complexes:
         row = self.period * self.problem.circuit.node_count
-        return self.problem.demand.take(row[self.forest.tree] + self.forest.node)
+        return self.problem.demand.take(row.take(self.forest.tree) + self.forest.node)
 
     @cached_property
     def levers(self) -> CellLevers:
         levers = self.problem.levers
         lever, position = levers.at_node.members(self.forest.node)
-        cell = self.forest.tree[position]
-        period = self.period[cell]
+        cell = self.forest.tree.take(position)
+        period = self.period.take(cell)
         flat = period * len(levers.kind) + lever
         return CellLevers(lever, position, cell, period, flat, levers.direction.take(flat))
 
     def moved(self, values: Floats) -> Complexes:
         """The demand that the levers add at each position, for a value of each entry of `levers`."""
-        used = np.flatnonzero(values)
+        used = (values != 0).nonzero()[0]  # Three times as fast as on the numbers themselves.
         added = np.zeros(len(self.forest.node), dtype=complex)
         np.add.at(added, self.levers.position[used], self.levers.direction[used] * values[used])
         return added
 
     def per_cell(self, values: Floats) -> Floats:
         """Sum a value of each entry of `levers` by cell."""
-        return np.bincount(self.levers.cell, values, len(self)).astype(float)
+        return np.bincount(self.levers.cell, values, len(self)).astype(float, copy=False)
 
 
 class Outcome:

@@ -19,7 +19,7 @@ class Catalogue:
 
     def every_state(self, fixed: Fixings, thorough: bool = False) -> Candidates | None:
         """All states that some period allows, or None if they are too many."""
-        settings = np.unique(fixed, axis=0)
+        settings = fixed[:1] if (fixed == fixed[0]).all() else np.unique(fixed, axis=0)
         key = settings.tobytes(), thorough
         if key not in self._lists:
             if len(self._lists) >= _KEPT:

@@ -68,7 +68,7 @@ def dual_value(tangent: Tangent, multipliers: Multipliers, leeway: Leeway | None
     """For each cell: a lower bound on its hourly cost. Without `leeway`, the taps stay where they are."""
     cells, flow, dual = tangent.cells, tangent.flow, multipliers.network
     forest, circuit, (v_min, v_max, _) = cells.forest, cells.problem.circuit, cells.limits
-    top_up = (abs(dual.of_l_in_price) / 2 - dual.of_l).clip(0)
+    top_up = np.maximum(abs(dual.of_l_in_price) / 2 - dual.of_l, 0)
     of_l, of_rating = np.maximum(dual.of_l + top_up, 1e-300), multipliers.of_rating + top_up
     to_parent = dual.of_v + dual.of_l_in_price**2 / of_l * squared(flow.s / flow.v_parent)
     by_own, most_current = 0.0 * of_l, _most_current(tangent)
@@ -78,7 +78,9 @@ def dual_value(tangent: Tangent, multipliers: Multipliers, leeway: Leeway | None
         by_own[leeway.at], most_current[leeway.at] = by_far, most_current[leeway.at] * leeway.of_l_max
     at_source = to_parent[forest.root] * circuit.head_v[forest.head]
     to_parent[forest.root] = 0
-    on_v = dual.of_v + tangent.gradient.per_v + (dual.price * forest.y).real + by_own
+    on_v = dual.of_v + tangent.gradient.per_v + by_own
+    if forest.charged:
+        on_v += (dual.price * forest.y).real
     on_v -= np.bincount(forest.parent, to_parent, len(of_l))
     each = (dual.price.conj() * tangent.demand).real + np.minimum(on_v * v_min, on_v * v_max)
     each -= of_rating * np.where(of_rating > 0, most_current, 0)

@@ -41,21 +41,21 @@ def shortlist(table: Table, costs: Floats) -> Ints:
     pool[np.argpartition(columns, count, axis=1)[:, :count]] = True
     for distance in (sequencer.from_start, sequencer.to_final):  # so that some sequence keeps the budget
         pool[np.argmin(np.where(table.allowed.T, distance, np.inf), axis=1)] = True
+    before = np.zeros(0, dtype=np.intp)
     for _ in range(2):
         chosen = np.flatnonzero(pool)
         states = table.candidates.states[chosen]
         path = Sequencer(table.problem, states).best(costs[chosen])[0]
-        detours = [
-            sequencer.from_start,
-            *(sequencer.distance_to(state) for state in states[path]),
-            sequencer.to_final,
-        ]
-        detours = [sequencer.price * distance for distance in detours]
+        if np.array_equal(before, before := chosen[path]):
+            break
+        to_state = {state: sequencer.distance_to(states[state]) for state in set(path.tolist())}
+        distances = sequencer.from_start, *(to_state[state] for state in path.tolist()), sequencer.to_final
+        detours = [sequencer.price * distance for distance in distances]
         for first in range(periods):
             total = detours[first].copy()
             for last in range(first, periods):
                 total += columns[last]
-                pool[np.argmin(total + detours[last + 2])] = True
+                pool[(total + detours[last + 2]).argmin()] = True
         if pool.sum() == len(chosen):
             break
     return np.flatnonzero(pool)

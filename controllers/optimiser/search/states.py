@@ -90,7 +90,10 @@ def distinct_rows(rows: Bools) -> tuple[Ints, Ints]:
     packed = np.zeros((len(rows), rows.shape[1] // 64 * 8 + 8), dtype=np.uint8)
     packed[:, : (rows.shape[1] + 7) // 8] = np.packbits(rows, axis=1)
     keys = packed.view(np.uint64 if packed.shape[1] == 8 else f"V{packed.shape[1]}").ravel()
-    _, first, which = np.unique(keys, return_index=True, return_inverse=True)
+    # For the first of each, np.unique would sort stably, which takes several times as long.
+    distinct, which = np.unique(keys, return_inverse=True)
+    first = np.full(len(distinct), len(rows))
+    np.minimum.at(first, which, np.arange(len(rows)))
     return first, which
 
 

@@ -46,7 +46,7 @@ class Table:
             if period and np.array_equal(column, pairs[:, period - 1]):
                 used[:, period] = used[:, period - 1]
             else:
-                used[self.candidates.area_of[column], period] = True
+                used[self.candidates.area_of.compress(column, axis=0), period] = True
         return used
 
     def on_path(self, path: Ints) -> Bools:
