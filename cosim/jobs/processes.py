@@ -137,7 +137,7 @@ def _as_inherited() -> Iterator[None]:
         yield
     finally:
         for name in unset:
-            del os.environ[name]
+            os.environ.pop(name, None)  # Two threads may start workers at once.
         if mask is not None:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 

@@ -145,3 +145,13 @@ def attempt_folders(school: Path) -> list[Path]:
 
 def attempt_number(folder: Path) -> int:
     return int(folder.name.partition("-")[0])
+
+
+def desk_folder(school: Path, number: int) -> Path:
+    """It holds the attempts of one trainee of a class."""
+    return school / f"trainee-{number:02}"
+
+
+def desk_folders(school: Path) -> dict[int, Path]:
+    """Those that exist, by number."""
+    return {int(path.name[-2:]): path for path in sorted(school.glob("trainee-[0-9][0-9]"))}

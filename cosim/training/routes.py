@@ -1,41 +1,47 @@
-"""The console's routes. They serve its own page, and are no public interface."""
+"""The console's routes. They serve its own pages, and are no public interface."""
 
 from pathlib import Path
 from typing import Any
 
-from fastapi import Depends, FastAPI, HTTPException, Response
+from fastapi import Depends, FastAPI, HTTPException, Request, Response
 from fastapi.responses import HTMLResponse
 from pydantic import Field
 
+from cosim.report.toolkit import Notice, Page, Section
 from cosim.report.toolkit.page import asset
 from cosim.server import schemas
 from cosim.server.guards import Json, new_app
-from cosim.training import desk_routes, views
-from cosim.training.access import Role, instructor, present
+from cosim.training import author_routes, class_routes, desk_routes, views
+from cosim.training.access import Calling, Own, Role, in_turn, instructor, present
+from cosim.training.class_routes import OWN_POLICY, ClockOrder
 from cosim.training.school import School
 from cosim.training.trends import trend_names
 
 _OWN_ASSETS = Path(__file__).parent / "assets"
 _SHARED_ASSETS = ("page.css", "diagram.css", "diagram.js", "plotly.min.js")
-_DEBRIEF_POLICY = {"Content-Security-Policy": "frame-ancestors 'none'"}  # The page brings its own.
-
-
-class ClockOrder(schemas.Pace):
-    skip_steps: int = Field(0, ge=0, le=1_000_000)
+_WITHHELD = "The debrief of an exam opens when every trainee has finished. Load this page again then."
 
 
 class Choice(schemas.Body):
     name: str = Field(max_length=1000)
+    exam: bool = False
+    vary_seeds: bool | None = None
 
 
 def console(school: School) -> FastAPI:
     app = new_app(openapi_url=None)
     app.state.school = school
-    app.include_router(desk_routes.router)
+    for module in (desk_routes, class_routes, author_routes):
+        app.include_router(module.router)
 
     @app.get("/")
-    def page() -> HTMLResponse:
-        return HTMLResponse((_OWN_ASSETS / "console.html").read_bytes())
+    async def page(request: Request, role: Role) -> HTMLResponse:
+        overview = school.is_class and role == views.INSTRUCTOR and "seat" not in request.query_params
+        return HTMLResponse((_OWN_ASSETS / ("class.html" if overview else "console.html")).read_bytes())
+
+    @app.get("/author", dependencies=[Depends(instructor)])
+    async def author() -> HTMLResponse:
+        return HTMLResponse((_OWN_ASSETS / "author.html").read_bytes())
 
     @app.get("/assets/{name}")
     def file(name: str) -> Response:
@@ -45,39 +51,50 @@ def console(school: School) -> FastAPI:
         text = own[name].read_bytes() if name in own else asset(name)
         return Response(text, media_type="text/css" if name.endswith(".css") else "text/javascript")
 
-    @app.get("/api/desk")
-    def desk(role: Role) -> Json:
-        session, found = school.current, dict[str, Any](role=role, who=role.capitalize())
+    @app.get("/api/desk", dependencies=[Depends(in_turn)])
+    def desk(caller: Calling) -> Json:
+        role, seat = caller.role, caller.seat
+        found = dict[str, Any](role=role, who=caller.who)
         if role == views.INSTRUCTOR:
-            found |= {"exercises": school.titles, "trainee_token": school.tokens[views.TRAINEE]}
-            found |= {"earlier": school.earlier(), "notice": school.notice}
-        if session is not None:
-            found |= session.read(lambda desk: views.briefing(desk, role)) | {"attempt": session.folder.name}
-            found["exam"] = session.scenario.settings.exercise.exam
-            found["trends"] = session.read(trend_names)
+            found |= {
+                "exercises": school.library.titles(),
+                "earlier": seat.earlier(),
+                "notice": school.notice,
+            }
+            found |= {"is_class": school.is_class, "exams_only": school.exams_only}
+            holders = (holder for holder, each in school.seats.items() if each is seat)
+            found["trainee_token"] = next((school.tokens[holder] for holder in holders), None)
+        if (sitting := seat.sitting) is not None:
+            session = sitting.session
+            found |= session.read(lambda desk: views.briefing(desk, role) | {"trends": trend_names(desk)})
+            found |= {"attempt": session.folder.name, "exam": sitting.exam}
         return Json(found)
 
     @app.get("/api/state")
-    async def state(role: Role, known: str = "") -> Json:
-        return present(school.current, role, known)
+    async def state(caller: Calling, known: str = "") -> Json:
+        return present(caller.seat.session, caller.role, known)
 
     @app.post("/api/clock", dependencies=[Depends(instructor)])
-    def clock(order: ClockOrder, role: Role) -> Json:
-        school.session.set_clock(order.speed, order.paused)
-        school.session.advance(order.skip_steps)
-        return present(school.current, role)
+    def clock(order: ClockOrder, session: Own) -> Json:
+        order.give([session])
+        return present(session, views.INSTRUCTOR)
 
     @app.post("/api/exercise", dependencies=[Depends(instructor)])
-    def begin(choice: Choice, role: Role) -> Json:
-        school.begin(choice.name)
-        return present(school.current, role)
+    def begin(choice: Choice, caller: Calling) -> Json:
+        """For every trainee."""
+        school.begin(choice.name, choice.exam, choice.vary_seeds)
+        return present(caller.seat.session, caller.role)
 
-    @app.get("/debrief")
-    def debrief() -> HTMLResponse:
-        return HTMLResponse(school.debrief_html(), headers=_DEBRIEF_POLICY)
+    @app.get("/debrief", dependencies=[Depends(in_turn)])
+    def debrief(caller: Calling) -> HTMLResponse:
+        """It says what should have been done, which one who is still in the exam must not be told."""
+        if caller.role != views.INSTRUCTOR and school.exam_open:
+            waiting = Page("Not yet", [Section("Debrief", [Notice(_WITHHELD)])])
+            return HTMLResponse(waiting.html(), 409, OWN_POLICY)
+        return HTMLResponse(caller.seat.occupied().debrief_html(), headers=OWN_POLICY)
 
     @app.get("/attempts/{name}", dependencies=[Depends(instructor)])
-    def earlier(name: str) -> HTMLResponse:
-        return HTMLResponse(school.earlier_html(name), headers=_DEBRIEF_POLICY)
+    def earlier(name: str, caller: Calling) -> HTMLResponse:
+        return HTMLResponse(caller.seat.earlier_html(name), headers=OWN_POLICY)
 
     return app

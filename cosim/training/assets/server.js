@@ -5,6 +5,7 @@ const query = new URLSearchParams(location.search);
 export const token = query.get("token");
 /** The desk of a class that the instructor has entered. A trainee's token alone decides the desk. */
 export const seat = query.get("seat");
+export const SPEEDS = [1, 5, 20, 60, 150, 300];
 const OFFLINE = "The connection is lost. Trying again; no confirmed action will be lost.";
 
 export const wait = (milliseconds) => new Promise((resume) => setTimeout(resume, milliseconds));
@@ -53,8 +54,10 @@ async function deliver(deed) {
   return answer;
 }
 
+export const newId = () => crypto.getRandomValues(new Uint32Array(3)).join("-");
+
 export function send(deed) {
-  const numbered = { ...deed, id: crypto.getRandomValues(new Uint32Array(3)).join("-") };
+  const numbered = { ...deed, id: newId() };
   sessionStorage.setItem(UNSENT, JSON.stringify([...unsent(), numbered]));
   return deliver(numbered);
 }
