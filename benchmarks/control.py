@@ -131,7 +131,7 @@ def _rows(day: Day) -> list[dict[str, Any]]:
             continue
         scenario = load_scenario(STRESS.get(day.case, day.case), {"seed": day.seed, **day.keys})
         run = simulate(scenario, partial(_with_plan, name, plan) if name in _PLANNERS else name).run()
-        plan = run.plans[0] if name in _PLANNERS else plan
+        plan = run.plans[0] if name == "two-stage" else plan
         labels = {"case": day.case, "seed": day.seed, "controller": name, "forecast.error_scale": None}
         rows.append(labels | day.keys | _figures(run))
         if kept is not None:

@@ -1,10 +1,12 @@
 """Limits drawn in, so that each voltage, loading and exchange keeps its own with a given probability."""
 
+from dataclasses import replace
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
+from controllers.builtin.outlook import scaled
 from controllers.contract import QUANTILE_LEVELS, Forecast
 from controllers.estimation.sensitivity import Quantities, Sensitivity
 from scenarios.arrays import Floats
@@ -26,8 +28,23 @@ def at_level(quantiles: Floats | None, mean: Floats, level: float) -> Floats:
     """The first period's quantile: linear in the normal score, with the mean standing for the median."""
     if quantiles is None:
         return np.asarray(mean[0])
+    return np.asarray(_quantile(quantiles[:, :1], mean[:1], level)[0])
+
+
+def _quantile(quantiles: Floats, mean: Floats, level: float) -> Floats:
     weights = [np.interp(NormalDist().inv_cdf(level), _SCORES, row) for row in np.eye(len(_SCORES))]
-    return np.asarray(weights @ np.insert(quantiles[:, 0], len(quantiles) // 2, mean[0], axis=0))
+    return np.tensordot(weights, np.insert(quantiles, len(quantiles) // 2, mean, axis=0), 1)
+
+
+def heavy_day(forecast: Forecast, load_level: float, generation_level: float) -> Forecast:
+    """Every element at its quantile."""
+    loads, units, mean = forecast.load_quantiles_mw, forecast.generation_quantiles_mw, forecast.load_p_mw
+    if loads is not None:
+        factor = np.divide(_quantile(loads, mean, load_level), mean, out=np.ones_like(mean), where=mean > 0)
+        forecast = scaled(forecast, factor, 1.0)
+    if units is not None:
+        forecast = replace(forecast, generation_mw=_quantile(units, forecast.generation_mw, generation_level))
+    return forecast
 
 
 def departure(forecast: Forecast, risk: float, heavy: bool) -> Departure:

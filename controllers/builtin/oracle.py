@@ -5,12 +5,12 @@ from dataclasses import replace
 from controllers.builtin.course import minute_of
 from controllers.builtin.feedback import Charge, Picture
 from controllers.builtin.outlook import averaged, heaviest, part_of
-from controllers.builtin.revising import Revising
+from controllers.builtin.rolling import TwoStage
 from controllers.builtin.window import Move
 from controllers.contract import Command, Observation, Setup
 
 
-class Oracle(Revising):
+class Oracle(TwoStage):
     """Is asked in every plant step, with the true demand and generation of the steps to come.
 
     It switches at control steps, or when there is trouble, and sets everything else for each plant step.
@@ -28,7 +28,8 @@ class Oracle(Revising):
         situation, taps = self._situation(picture.measurement), picture.measurement.tap_position
         into_step = (minute_of(picture.time) - minute_of(picture.day_ahead.start)) % self.setup.step_minutes
         states, taps = situation.present[None], None if taps is None else taps[None]
-        if not into_step or situation.troubled or picture.measurement.woken:
+        due = not into_step or situation.troubled or picture.measurement.woken
+        if due and not picture.measurement.under_way:
             ahead = self._looking_ahead(picture)
             states, taps = ahead.states[:1], ahead.taps
         now = self._window(replace(picture, forecast=part_of(picture.forecast, 0, 1)))
@@ -44,5 +45,5 @@ class Oracle(Revising):
         )
         move = usual.solved()
         if peak.dispatched(move.states, move.taps).sheds and (move := peak.solved()).sheds:
-            self._revise(move, peaks, picture.envelope)
+            self._revised(move, peaks, picture.envelope)
         return move

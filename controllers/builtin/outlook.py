@@ -62,15 +62,21 @@ def heaviest(forecast: Forecast, step_minutes: int) -> Forecast:
 
 
 def continued(near: Forecast, far: Forecast) -> Forecast:
-    """`near`, and after it the rest of `far`. What the loads differ by where they meet fades away."""
+    """`near`, and after it the rest of `far`.
+
+    What the loads differ by where they meet fades away, and so does what each generator falls short by.
+    """
     far = refined(far, near.step_minutes)
     after = round((near.start.timestamp() - far.start.timestamp()) / 60) // near.step_minutes + near.periods
     if after >= far.periods:
         return near
     expected = np.abs(far.load_p_mw[after - 1]).sum()
     surprise = np.abs(near.load_p_mw[-1]).sum() / expected - 1 if expected else 0.0
+    hoped = far.generation_mw[after - 1]
+    lacking = np.divide(hoped - near.generation_mw[-1], hoped, out=np.zeros_like(hoped), where=hoped > 0)
     minutes = near.step_minutes * (np.arange(far.periods) - after + 1).clip(0)
-    far = scaled(far, 1 + surprise * np.exp(-minutes / _FADING_MINUTES)[:, None], 1.0)
+    left = np.exp(-minutes / _FADING_MINUTES)[:, None]
+    far = scaled(far, 1 + surprise * left, 1 - lacking.clip(0, 1) * left)
     pairs = ((name, getattr(near, name), getattr(far, name)) for name in _COURSES)
     joined = {name: np.concatenate([a, b[after:]]) for name, a, b in pairs if a is not None and b is not None}
     return Forecast(near.start, near.step_minutes, **joined)

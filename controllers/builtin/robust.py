@@ -6,22 +6,28 @@ import numpy as np
 
 from controllers.builtin.caps import best_caps
 from controllers.builtin.feedback import Picture
+from controllers.builtin.hedging import hedged
 from controllers.builtin.margins import departure, guarded
 from controllers.builtin.outlook import continued, part_of, scaled
-from controllers.builtin.revising import Revising
+from controllers.builtin.rolling import TwoStage
 from controllers.builtin.window import Move, named
-from controllers.contract import Command
+from controllers.contract import Command, Observation, Plan
 from controllers.estimation.sensitivity import Sensitivity
 from scenarios.arrays import Floats
 from scenarios.network.envelope import Envelope
 
 
-class Robust(Revising):
+class Robust(TwoStage):
     """Keeps each voltage, loading and exchange within its limit, but for a chance of `control.risk`.
 
     Switches, storage, demand response and Q work within limits that are drawn in by that much. Shedding is
     paid for whatever comes, so it has a risk of its own. Generation is capped rather than curtailed.
     """
+
+    def plan(self, observation: Observation) -> Plan:
+        situation = self._survey.intact(observation.measurement)
+        self.today = plan = hedged(super().plan(observation), self.setup, observation, situation)
+        return plan
 
     def _decide(self, picture: Picture) -> Command:
         control, picture = self.setup.control, self._wary(picture)
@@ -29,9 +35,7 @@ class Robust(Revising):
         if move.command.switches or move.command.breakers:
             envelope = self._guard(picture, move.command, control.risk)
             move = move.again(envelope=envelope)
-        if move.sheds:
-            move = self._revised(move, picture)
-        move = self._caught_up(move, picture)
+        move = self._caught_up(self._relieved(move, picture), picture)
         if control.shedding_risk < control.risk or (control.shedding_risk > control.risk and move.sheds):
             envelope = self._guard(picture, move.command, control.shedding_risk)
             move = move.again(1, envelope=envelope)
@@ -60,19 +64,17 @@ class Robust(Revising):
         wiring = replace(wiring, breakers=command.breakers, sequence=command.sequence)
         return self._feedback.sensitivities.at(picture.forecast, picture.measurement, wiring)
 
-    def _revised(self, move: Move, picture: Picture) -> Move:
-        """A cloud's margin holds for the window alone, so there it is taken off the generation instead."""
+    def _relieved(self, move: Move, picture: Picture) -> Move:
+        """A cloud's margin goes with the sun, so for the coming hours it is taken off the generation."""
+        if not move.sheds:
+            return move
         forecast, risk = move.window.forecast, self.setup.control.risk
         heavy, light = (departure(forecast, risk, side) for side in (True, False))
         sensitivity = self._sensitivity(picture, move.command)
         by_loads = (each._replace(generation_mw=0 * each.generation_mw) for each in (heavy, light))
         dull = replace(forecast, generation_mw=(forecast.generation_mw - heavy.generation_mw).clip(0))
         envelope = guarded(picture.envelope, sensitivity, *by_loads)
-        if not self._revise(move, continued(dull, picture.day_ahead), envelope):
-            return move
-        return move.again(
-            1, powers=self._course.following(picture.time, forecast, picture.measurement, False)
-        )
+        return self._revised(move, continued(dull, picture.day_ahead), envelope)
 
     def _capped(self, move: Move, picture: Picture) -> Command:
         """Curtailment that pays by itself, as at a negative price, stays as it is."""

@@ -8,17 +8,20 @@ import numpy as np
 from controllers.builtin.course import LAST_MINUTES, Course, Powers, minute_of
 from controllers.builtin.feedback import Feedback, Picture
 from controllers.builtin.locating import Locator
-from controllers.builtin.outlook import part_of
+from controllers.builtin.outlook import continued, part_of
 from controllers.builtin.pickup import Pickup
+from controllers.builtin.revising import revision
 from controllers.builtin.situation import Situation, Survey
 from controllers.builtin.window import Move, Window, plan_periods, window_switching
-from controllers.contract import Command, Controller, Measurement, Observation, Plan, Setup
+from controllers.contract import Command, Controller, Forecast, Measurement, Observation, Plan, Setup
 from controllers.optimiser.solving import solve_and_certify
 from controllers.planning import as_plan, day_problem
 from scenarios.arrays import Bools
+from scenarios.network.envelope import Envelope
 
 _BEARABLE = 0.1
 """Catching up waits if more than this share of it would have to be curtailed."""
+_PAUSE_MINUTES = 45
 
 
 class Passive(Controller):
@@ -74,7 +77,11 @@ class MpcOnly(Controller):
             self._survey = Survey(model)
 
     def _decide(self, picture: Picture) -> Command:
-        return self._caught_up(self._window(picture).solved(), picture).command
+        return self._caught_up(self._relieved(self._window(picture).solved(), picture), picture).command
+
+    def _relieved(self, move: Move, picture: Picture) -> Move:
+        """The move with whatever else can spare its shedding."""
+        return move
 
     def _situation(self, measurement: Measurement) -> Situation:
         return self._survey.isolating(measurement, self._locator.search(measurement))
@@ -96,6 +103,7 @@ class MpcOnly(Controller):
         left = budget and budget - measurement.switch_operations_today
         return Window(
             setup,
+            picture.time,
             situation,
             measurement,
             forecast,
@@ -132,16 +140,38 @@ class TwoStage(MpcOnly):
     """Plans level-1 switches, storage and demand response a day ahead, and rolls the MPC within that plan."""
 
     ready_plan: Plan | None = None
-    """The next plan, if it has been made already from the same inputs."""
+    """The next `draft`, if it has been made already from the same inputs."""
+    _spent_until = -math.inf
+    """A revision that could not avoid shedding is not tried again before this minute."""
+
+    def draft(self, observation: Observation) -> Plan:
+        """The cheapest plan for the forecast."""
+        situation = self._survey.intact(observation.measurement)
+        problem = day_problem(self.setup, observation, situation)
+        return as_plan(*solve_and_certify(problem, self.setup.solver, situation.catalogue), observation)
 
     def plan(self, observation: Observation) -> Plan:
         plan, self.ready_plan, self.today = self.ready_plan, None, None
-        if plan is None:
-            situation = self._survey.intact(observation.measurement)
-            problem = day_problem(self.setup, observation, situation)
-            plan = as_plan(*solve_and_certify(problem, self.setup.solver, situation.catalogue), observation)
-        self.today = plan
+        self.today = plan = plan or self.draft(observation)
         return plan
+
+    def _relieved(self, move: Move, picture: Picture) -> Move:
+        if not move.sheds:
+            return move
+        return self._revised(move, continued(move.window.forecast, picture.day_ahead), picture.envelope)
+
+    def _revised(self, move: Move, ahead: Forecast, envelope: Envelope) -> Move:
+        """On a new course for storage and demand response, if one can be had."""
+        window, begin = move.window, minute_of(ahead.start)
+        if self.today is None or begin < self._spent_until:
+            return move
+        if (found := revision(self.today, self._course, move, ahead, envelope)) is None:
+            return move
+        self._course = found.course
+        if found.sheds_soon:
+            self._spent_until = begin + _PAUSE_MINUTES
+        powers = self._course.following(window.time, window.forecast, window.measurement, catch_up=False)
+        return move.again(1, powers=powers)
 
 
 class DayAhead(TwoStage):
@@ -149,6 +179,9 @@ class DayAhead(TwoStage):
 
     def _bound_links(self, situation: Situation) -> Bools:
         return situation.planned | (not situation.troubled)
+
+    def _relieved(self, move: Move, picture: Picture) -> Move:
+        return move
 
 
 class Corrective(MpcOnly):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -63,6 +64,7 @@ class Window:
     """All that one solve takes as given."""
 
     setup: Setup
+    time: datetime
     situation: Situation
     measurement: Measurement
     forecast: Forecast

@@ -135,7 +135,7 @@ def _finish(
         keep_pace()
         if loop.command_due or agent.informed:
             loop.submit(agent.command(loop.step, loop.observation, pacer.speed if pacer else None))
-        loop.advance_within()
+        loop.advance_within(loop.field.next_stage() if agent.informed else None)
         if store is not None:
             store.save(at_once=pacer is not None)
     keep_pace()

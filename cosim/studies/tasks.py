@@ -18,7 +18,7 @@ def first_plan(case: Case) -> Plan | None:
     """The plan of the first day, for all the runs that share it. If it fails, each run meets that itself."""
     try:
         setup, observation = opening(case.scenario, perfect=case.controller == "oracle")
-        return _planner(case, setup, None).plan(observation)
+        return _planner(case, setup, None).draft(observation)
     except Exception:
         return None
 

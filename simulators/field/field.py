@@ -210,6 +210,13 @@ class Field:
             twin.run(twin._timeline.next - self._stamp(self.step))
         return twin.into_step if twin.seconds > self.seconds else None
 
+    def next_stage(self) -> float | None:
+        """The same for each state on the way there in which a breach would be counted, and for the last."""
+        rest, free_until = self.next_rest(), exact(self.into_step + self._settling_seconds)
+        if rest is None or rest <= free_until:
+            return None
+        return free_until if self._settling_seconds else exact(self._timeline.next - self._stamp(self.step))
+
     def expected(self) -> Switchgear:
         """A twin of the switchgear once the orders under way are done, if no hidden trouble stops them."""
         return self._switching.expected()
