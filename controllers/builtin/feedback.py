@@ -18,6 +18,8 @@ from scenarios.network.model import Network
 
 _WORTH_A_NEW_MODEL = 0.03
 """A change of the lines' impedances. The limits carry what is smaller."""
+_CLEAR_PU, _CLEAR_PERCENT = 0.004, 2.5
+"""Beyond a limit by more than flicker takes a quantity that rides it."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,8 @@ class Picture:
     """The limits within which the model must stay for the network to stay within its own."""
     surprise_mw: float = 0.0
     """Demand in the step that has just ended, beyond both what was expected of it and what is of the next."""
+    in_breach: Forecast | None = None
+    """If that step was clearly beyond a limit: the forecast, scaled to begin where the step was."""
 
 
 class Charge:
@@ -84,7 +88,14 @@ class Feedback:
             observation.day_ahead,
             _shifted(self._setup.envelope, self._error(estimate, forecast, observation.measurement, command)),
             float(estimate.demand_mw.clip(0).sum()) - max(before_mw, self._expected_mw),
+            _as_measured(forecast, estimate) if self._in_breach(estimate) else None,
         )
+
+    def _in_breach(self, estimate: Estimate) -> bool:
+        limits, vm_pu = self._setup.envelope, estimate.vm_pu
+        beyond_pu = np.maximum(limits.vm_min_pu - vm_pu, vm_pu - limits.vm_max_pu)
+        beyond_percent = estimate.loading_percent - limits.loading_percent
+        return bool((beyond_pu > _CLEAR_PU).any() or (beyond_percent > _CLEAR_PERCENT).any())
 
     def _error(
         self, estimate: Estimate, forecast: Forecast, measurement: Measurement, command: Command | None
@@ -103,6 +114,11 @@ class Feedback:
             each.at(forecast, measurement, held).values for each in (self._told, self.sensitivities)
         )
         return Quantities(*(e - np.nan_to_num(b - a) for e, a, b in zip(error, told, learnt, strict=True)))
+
+
+def _as_measured(forecast: Forecast, estimate: Estimate) -> Forecast:
+    pairs = (estimate.demand_mw, forecast.load_p_mw[0]), (estimate.available_mw, forecast.generation_mw[0])
+    return scaled(forecast, *(np.divide(a, b, out=np.ones_like(b), where=b > 1e-6) for a, b in pairs))
 
 
 def _shifted(envelope: Envelope, error: Quantities) -> Envelope:

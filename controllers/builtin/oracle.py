@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from controllers.builtin.catching_up import caught_up
 from controllers.builtin.course import minute_of
 from controllers.builtin.feedback import Charge, Picture
 from controllers.builtin.outlook import averaged, heaviest, part_of
@@ -33,7 +34,7 @@ class Oracle(TwoStage):
             ahead = self._looking_ahead(picture)
             states, taps = ahead.states[:1], ahead.taps
         now = self._window(replace(picture, forecast=part_of(picture.forecast, 0, 1)))
-        return self._caught_up(now.dispatched(states, taps), picture).command
+        return caught_up(now.dispatched(states, taps), self._course, picture).command
 
     def _looking_ahead(self, picture: Picture) -> Move:
         """The window in control steps. Where their heaviest plant steps would shed, those decide."""

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from controllers.builtin.caps import best_caps
+from controllers.builtin.catching_up import caught_up
 from controllers.builtin.feedback import Picture
 from controllers.builtin.hedging import hedged
 from controllers.builtin.margins import departure, guarded
@@ -35,7 +36,7 @@ class Robust(TwoStage):
         if move.command.switches or move.command.breakers:
             envelope = self._guard(picture, move.command, control.risk)
             move = move.again(envelope=envelope)
-        move = self._caught_up(self._relieved(move, picture), picture)
+        move = caught_up(self._relieved(move, picture), self._course, picture)
         if control.shedding_risk < control.risk or (control.shedding_risk > control.risk and move.sheds):
             envelope = self._guard(picture, move.command, control.shedding_risk)
             move = move.again(1, envelope=envelope)

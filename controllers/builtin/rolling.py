@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from controllers.builtin.course import LAST_MINUTES, Course, Powers, minute_of
+from controllers.builtin.catching_up import caught_up
+from controllers.builtin.course import Course, minute_of
 from controllers.builtin.feedback import Feedback, Picture
 from controllers.builtin.locating import Locator
 from controllers.builtin.outlook import continued, part_of
@@ -19,8 +20,6 @@ from controllers.planning import as_plan, day_problem
 from scenarios.arrays import Bools
 from scenarios.network.envelope import Envelope
 
-_BEARABLE = 0.1
-"""Catching up waits if more than this share of it would have to be curtailed."""
 _PAUSE_MINUTES = 45
 
 
@@ -77,7 +76,14 @@ class MpcOnly(Controller):
             self._survey = Survey(model)
 
     def _decide(self, picture: Picture) -> Command:
-        return self._caught_up(self._relieved(self._window(picture).solved(), picture), picture).command
+        move = self._window(picture).solved()
+        if picture.in_breach is not None:
+            # The meters show a breach, so the forecast is not trusted to end it.
+            lasting = replace(picture, forecast=picture.in_breach)
+            window = self._window(lasting)
+            if window.dispatched(move.states[:1], move.taps).relief_mw > move.relief_mw:
+                picture, move = lasting, window.solved()
+        return caught_up(self._relieved(move, picture), self._course, picture).command
 
     def _relieved(self, move: Move, picture: Picture) -> Move:
         """The move with whatever else can spare its shedding."""
@@ -113,27 +119,6 @@ class MpcOnly(Controller):
             balanced=not (bound.all() or situation.outage),
             final_taps=None if taps is None or plan is None else taps[plan_periods(plan, forecast)[-1]],
         )
-
-    def _caught_up(self, move: Move, picture: Picture) -> Move:
-        """The same with the batteries and debts brought back on course, as far as the limits let them.
-
-        Until the plan's last hour, nothing is charged or given back at the price of shedding.
-        """
-        window = move.window
-        end = min(self._course.end, minute_of(self.setup.end) if self.setup.end else math.inf)
-        urgent = end - minute_of(picture.time) <= LAST_MINUTES
-        if not urgent and move.shed_mw > 0 and any((values[0] > 0).any() for values in window.powers):
-            waiting = move.again(1, powers=Powers(*(values.clip(max=0) for values in window.powers)))
-            if waiting.shed_mw < (1 - _BEARABLE) * move.shed_mw:
-                return waiting
-        powers = self._course.following(picture.time, window.forecast, window.measurement, catch_up=True)
-        extra_mw = sum(abs(new[0] - old[0]).sum() for new, old in zip(powers, window.powers, strict=True))
-        if extra_mw < 1e-9:
-            return move
-        eager = move.again(1, powers=powers)
-        held = eager.schedule.feasible or not move.schedule.feasible
-        bearable = eager.relief_mw - move.relief_mw <= _BEARABLE * extra_mw
-        return eager if held and (urgent or (bearable and eager.shed_mw <= move.shed_mw + 1e-4)) else move
 
 
 class TwoStage(MpcOnly):

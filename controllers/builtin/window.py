@@ -92,23 +92,26 @@ class Window:
 
     @cached_property
     def problem(self) -> Problem:
-        control = self.setup.control
-        problem = build_problem(
+        control, powers = self.setup.control, self.powers
+        problem = self.problem_with(self.costs, storage=powers.storage_mw, fixed_shift_mw=powers.shift_mw)
+        if not self.balanced:
+            return problem
+        return problem.with_balance(control.balance_weight, control.balance_buys_curtailment)
+
+    def problem_with(self, costs: Costs, **flexibility: Any) -> Problem:
+        """`flexibility` says what storage and demand response do, as in `build_problem`."""
+        return build_problem(
             self.situation.circuit.within(self.envelope),
-            self.costs,
+            costs,
             self.forecast,
             self.switching,
-            storage=self.powers.storage_mw,
-            fixed_shift_mw=self.powers.shift_mw,
             generators_in_service=self.running,
             set_q=self.steers_voltage,
             tap_position=self.measurement.tap_position,
             command_taps=self.steers_voltage,
             final_tap_position=self.final_taps,
+            **flexibility,
         )
-        if not self.balanced:
-            return problem
-        return problem.with_balance(control.balance_weight, control.balance_buys_curtailment)
 
     def solved(self) -> "Move":
         """A transfer that interrupts the supply is made only to relieve a limit now, and if that pays."""

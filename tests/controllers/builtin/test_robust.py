@@ -22,7 +22,8 @@ def test_an_mpc_that_rides_a_limit_crosses_it_and_robust_caps_generation():
     assert robust.timing["fallbacks"] == 0
 
 
-def test_storage_meets_a_surprise_and_still_ends_at_its_planned_charge():
+@pytest.mark.parametrize("controller", ["two-stage", "robust"])
+def test_storage_meets_a_surprise_and_still_ends_at_its_planned_charge(controller):
     surge = {"kind": "load_step", "element": "a1", "factor": 2.1, "at": "20:10", "minutes": 60}
     keys = {
         "profiles.residential.values": [1],
@@ -31,12 +32,12 @@ def test_storage_meets_a_surprise_and_still_ends_at_its_planned_charge():
         "control.balance_weight": 0,
         "network.switches.tie.level": "fixed",
     }
-    plain, robust = (
-        cosim.run(small(keys, hours=4, start="2025-06-18T20:00"), name) for name in ("two-stage", "robust")
+    plain, run = (
+        cosim.run(small(keys, hours=4, start="2025-06-18T20:00"), name) for name in ("day-ahead", controller)
     )
-    assert robust.kpis["unserved_kwh"] < plain.kpis["unserved_kwh"] - 200
-    assert robust.storages.energy_mwh.min() < 0.25
-    assert robust.storages.energy_mwh.iloc[-1] == pytest.approx(0.5, abs=1e-4)
+    assert run.kpis["unserved_kwh"] < plain.kpis["unserved_kwh"] - 200
+    assert run.storages.energy_mwh.min() < 0.25
+    assert run.storages.energy_mwh.iloc[-1] == pytest.approx(0.5, abs=1e-4)
 
 
 def test_a_lower_shedding_risk_buys_fewer_overloads_with_more_shedding():
