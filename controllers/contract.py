@@ -352,6 +352,8 @@ class Command:
 SET_POINTS = declared(Command, SetPoint)
 PLAN_TABLES = declared(Plan, Per)
 READINGS = declared(Measurement, Per)
+POSITIONS = {key: point for key, point in SET_POINTS.items() if key in READINGS}
+"""The set-points that stay where they are put, and are read back under the same name."""
 
 
 class Controller(ABC):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from controllers.assets import as_tables
+from controllers.assets import as_tables, measured_steps
 from controllers.builtin.course import Powers, minute_of, owed_by, storage_in_service
 from controllers.builtin.outlook import part_of, refined
 from controllers.builtin.situation import Situation, Survey
@@ -15,7 +15,7 @@ from controllers.optimiser.schedule import Schedule
 from controllers.optimiser.solving import solve_and_certify
 from controllers.optimiser.switching import Switching
 from scenarios.arrays import Floats
-from scenarios.network.assets import Injector
+from scenarios.network.assets import Bank, Injector
 from scenarios.network.model import Network
 
 
@@ -55,6 +55,7 @@ def day_problem(setup: Setup, observation: Observation, situation: Situation) ->
         owed_mwh=owed_by(network, measurement),
         upward_share=upward_share(network, observation.day_ahead),
         tap_position=measurement.tap_position,
+        bank_step=measured_steps(network, measurement),
     )
     return problem.with_balance(control.balance_weight) if control.balance_in_plan else problem
 
@@ -100,4 +101,5 @@ def as_plan(schedule: Schedule, certificate: Certificate, observation: Observati
         certificate=certificate,
         tap_position=schedule.tap_position,
         **as_tables(problem.circuit.network, Injector, schedule.of(Kind.INJECTOR)),
+        **as_tables(problem.circuit.network, Bank, schedule.bank_step),
     )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from controllers.contract import SET_POINTS, Command
+from controllers.contract import POSITIONS, SET_POINTS, Command
 from cosim.gym.ranges import meant
 from cosim.gym.stepping import LoopEnv
 from scenarios.bundled import DEFAULT_SCENARIO
@@ -101,8 +101,7 @@ class GridEnv(LoopEnv[Arrays, Mapping[str, ArrayLike] | Command]):
             "forecast_load_p_mw": forecast.load_p_mw,
             "forecast_generation_mw": forecast.generation_mw,
         }
-        if self.setup.network.tap_changers:
-            readings["tap_position"] = measurement.tap_position
+        readings |= {key: getattr(measurement, key) for key in POSITIONS}
         arrays: Arrays = {
             key: np.nan_to_num(values).clip(-_FAR, _FAR)
             for key, values in readings.items()

@@ -293,6 +293,9 @@ class GridState(Shared):
     customer_minutes: float = 0.0
     interruptions: float = 0.0
     parts: tuple["Part", ...] = ()
+    bank_step: Floats = field(default_factory=lambda: np.zeros(0))
+    """For each of `Network.banks`."""
+    bank_operations: int = 0
 
     @property
     def at_end(self) -> "GridState":

@@ -19,7 +19,7 @@ from controllers.builtin.outlook import continued
 from controllers.builtin.window import Move
 from controllers.optimiser.levers import Kind
 from controllers.optimiser.problem import StorageTask
-from controllers.optimiser.schedule import realise
+from controllers.optimiser.stepping import at_steps
 from controllers.planning import powers_of, upward_share
 from scenarios.arrays import Floats
 
@@ -85,5 +85,5 @@ def _most(move: Move, low: Powers, high: Powers) -> Powers:
     )
     price = np.where(problem.levers.kind == Kind.SHED, costs.shedding_per_mwh, problem.levers.price)
     problem = replace(problem, levers=replace(problem.levers, price=price))
-    found = powers_of(realise(problem, move.states[:1], taps=move.taps[:1]))
+    found = powers_of(at_steps(problem, move.states[:1], move.steps[:1], move.taps[:1]))
     return Powers(*map(np.clip, found, low, high))

@@ -28,13 +28,13 @@ class Oracle(TwoStage):
     def _decide(self, picture: Picture) -> Command:
         situation, taps = self._situation(picture.measurement), picture.measurement.tap_position
         into_step = (minute_of(picture.time) - minute_of(picture.day_ahead.start)) % self.setup.step_minutes
-        states, taps = situation.present[None], None if taps is None else taps[None]
+        states, taps, steps = situation.present[None], None if taps is None else taps[None], None
         due = not into_step or situation.troubled or picture.measurement.woken
         if due and not picture.measurement.under_way:
             ahead = self._looking_ahead(picture)
-            states, taps = ahead.states[:1], ahead.taps
+            states, taps, steps = ahead.states[:1], ahead.taps, ahead.steps
         now = self._window(replace(picture, forecast=part_of(picture.forecast, 0, 1)))
-        return caught_up(now.dispatched(states, taps), self._course, picture).command
+        return caught_up(now.dispatched(states, taps, steps), self._course, picture).command
 
     def _looking_ahead(self, picture: Picture) -> Move:
         """The window in control steps. Where their heaviest plant steps would shed, those decide."""
@@ -45,6 +45,6 @@ class Oracle(TwoStage):
             for forecast in (averaged(picture.forecast, minutes), peaks)
         )
         move = usual.solved()
-        if peak.dispatched(move.states, move.taps).sheds and (move := peak.solved()).sheds:
+        if peak.dispatched(move.states, move.taps, move.steps).sheds and (move := peak.solved()).sheds:
             self._revised(move, peaks, picture.envelope)
         return move

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from controllers.assets import as_orders, ordered
 from controllers.builtin.caps import best_caps
 from controllers.builtin.catching_up import caught_up
 from controllers.builtin.feedback import Picture
@@ -15,6 +16,7 @@ from controllers.builtin.window import Move, named
 from controllers.contract import Command, Observation, Plan
 from controllers.estimation.sensitivity import Sensitivity
 from scenarios.arrays import Floats
+from scenarios.network.assets import Bank
 from scenarios.network.envelope import Envelope
 
 
@@ -61,7 +63,8 @@ class Robust(TwoStage):
         return guarded(picture.envelope, self._sensitivity(picture, command), heavy, light)
 
     def _sensitivity(self, picture: Picture, command: Command) -> Sensitivity:
-        wiring = Command(command.switches, tap_position=command.tap_position)
+        banks = as_orders(self.setup.network, Bank, ordered(self.setup.network, Bank, command))
+        wiring = Command(command.switches, tap_position=command.tap_position, **banks)
         wiring = replace(wiring, breakers=command.breakers, sequence=command.sequence)
         return self._feedback.sensitivities.at(picture.forecast, picture.measurement, wiring)
 

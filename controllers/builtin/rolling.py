@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from controllers.assets import planned_steps
 from controllers.builtin.catching_up import caught_up
 from controllers.builtin.course import Course, minute_of
 from controllers.builtin.feedback import Feedback, Picture
@@ -81,7 +82,7 @@ class MpcOnly(Controller):
             # The meters show a breach, so the forecast is not trusted to end it.
             lasting = replace(picture, forecast=picture.in_breach)
             window = self._window(lasting)
-            if window.dispatched(move.states[:1], move.taps).relief_mw > move.relief_mw:
+            if window.dispatched(move.states[:1], move.taps, move.steps).relief_mw > move.relief_mw:
                 picture, move = lasting, window.solved()
         return caught_up(self._relieved(move, picture), self._course, picture).command
 
@@ -105,6 +106,7 @@ class MpcOnly(Controller):
         forecast = self._pickup.expected(forecast, measurement, minute_of(picture.time))
         situation, plan = self._situation(measurement), self.today
         taps = None if plan is None else plan.tap_position
+        after = 0 if plan is None else plan_periods(plan, forecast)[-1]
         bound, budget = self._bound_links(situation), setup.control.switch_budget
         left = budget and budget - measurement.switch_operations_today
         return Window(
@@ -117,7 +119,8 @@ class MpcOnly(Controller):
             window_switching(situation, plan, forecast, bound, left),
             self._course.following(picture.time, forecast, measurement, catch_up=False),
             balanced=not (bound.all() or situation.outage),
-            final_taps=None if taps is None or plan is None else taps[plan_periods(plan, forecast)[-1]],
+            final_taps=None if taps is None else taps[after],
+            final_steps=planned_steps(setup.network, plan, after),
         )
 
 
@@ -170,7 +173,7 @@ class DayAhead(TwoStage):
 
 
 class Corrective(MpcOnly):
-    """Curtails and sheds as little as holds the limits. It never switches, and orders neither Q nor taps."""
+    """Curtails and sheds as little as holds the limits. It never switches, and orders no Q, tap or bank."""
 
     def _window(self, picture: Picture) -> Window:
         now = super()._window(replace(picture, forecast=part_of(picture.forecast, 0, 1)))

@@ -8,18 +8,19 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from controllers.assets import as_orders
+from controllers.assets import as_orders, measured_steps
 from controllers.builtin.course import Powers
 from controllers.builtin.outlook import part_of
 from controllers.builtin.situation import Situation
 from controllers.contract import Command, Forecast, Measurement, Plan, Setup
 from controllers.optimiser.levers import Kind
 from controllers.optimiser.problem import Problem, build_problem
-from controllers.optimiser.schedule import Schedule, realise
+from controllers.optimiser.schedule import Schedule
 from controllers.optimiser.solving import solve, solve_and_certify
+from controllers.optimiser.stepping import at_steps
 from controllers.optimiser.switching import FREE, Switching
 from scenarios.arrays import Bools, Floats, Ints
-from scenarios.network.assets import Injector
+from scenarios.network.assets import Bank, Injector
 from scenarios.network.envelope import Envelope
 from scenarios.settings.operation import Costs
 
@@ -76,7 +77,9 @@ class Window:
     final_taps: Floats | None
     """Where the plan has the taps after the window."""
     steers_voltage: bool = True
-    """Whether Q and taps are ordered."""
+    """Whether Q, taps and banks are ordered."""
+    final_steps: Floats | None = None
+    """Where the plan has the banks after the window."""
 
     @property
     def costs(self) -> Costs:
@@ -110,6 +113,8 @@ class Window:
             tap_position=self.measurement.tap_position,
             command_taps=self.steers_voltage,
             final_tap_position=self.final_taps,
+            bank_step=measured_steps(self.setup.network, self.measurement),
+            final_bank_step=self.final_steps,
             **flexibility,
         )
 
@@ -154,8 +159,8 @@ class Window:
             schedule = min(schedule, thorough, key=lambda found: found.rank)
         return Move(self, schedule)
 
-    def dispatched(self, states: Bools, taps: Floats | None) -> "Move":
-        """With the links in these states and the commanded taps as given, for that many periods."""
+    def dispatched(self, states: Bools, taps: Floats | None, steps: Floats | None = None) -> "Move":
+        """With the links in these states and the commanded taps and banks as given, for that many periods."""
         count = len(states)
         window = replace(
             self,
@@ -163,7 +168,8 @@ class Window:
             switching=Switching(states.astype(np.int8), self.switching.initial),
             powers=Powers(*(values[:count] for values in self.powers)),
         )
-        return Move(window, realise(window.problem, states, taps=None if taps is None else taps[:count]))
+        taps, steps = (None if table is None else table[:count] for table in (taps, steps))
+        return Move(window, at_steps(window.problem, states, steps, taps))
 
 
 @dataclass(frozen=True)
@@ -181,9 +187,13 @@ class Move:
     def taps(self) -> Floats:
         return self.schedule.tap_position
 
+    @property
+    def steps(self) -> Floats:
+        return self.schedule.bank_step
+
     def again(self, periods: int | None = None, **changes: Any) -> "Move":
-        """The same switches and taps in a window with these changes, for its first `periods` or all."""
-        return replace(self.window, **changes).dispatched(self.states[:periods], self.taps)
+        """The same switches, taps and banks in a changed window, for its first `periods` or all."""
+        return replace(self.window, **changes).dispatched(self.states[:periods], self.taps, self.steps)
 
     @property
     def sheds(self) -> bool:
@@ -216,6 +226,7 @@ class Move:
             generator_q_mvar=named(net.generators, schedule.of(Kind.GENERATOR_Q)[0]),
             tap_position=named(net.tap_changers, self.taps[0], schedule.problem.commanded),
             **as_orders(net, Injector, np.where(injected != 0, injected, np.nan)),
+            **as_orders(net, Bank, np.where(schedule.problem.banking.commanded, self.steps[0], np.nan)),
         )
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import splu
 
+from controllers.assets import steps_after
 from controllers.contract import Command, Forecast, Measurement, Setup
 from controllers.estimation.devices import Fleet
 from controllers.estimation.fit import at_prior
@@ -90,7 +91,7 @@ class Sensitivities:
     def at(
         self, forecast: Forecast, measurement: Measurement, command: Command | None = None, period: int = 0
     ) -> Sensitivity:
-        """In one period of the forecast, with the measured switches and taps as `command` leaves them."""
+        """In one period of the forecast, with the measured switchgear as `command` leaves them."""
         network, command = self._setup.network, command or Command()
         gear, closed = Switchgear.of(network, measurement), measurement.switch_closed.copy()
         switches, breakers = (
@@ -104,7 +105,8 @@ class Sensitivities:
             for c, at in zip(network.tap_changers, gear.taps, strict=True)
         )
         gear = Switchgear.of(network, replace(measurement, switch_closed=closed, outages=outages))
-        gear = gear._replace(taps=tuple(taps))
+        steps = steps_after(network, np.array(gear.steps), command)
+        gear = gear._replace(taps=tuple(taps), steps=tuple(steps.tolist()))
         wiring, outlook = self._wirings.of(gear), Outlook.of(forecast, (period + 0.5) * forecast.step_minutes)
         devices = self._fleet.under(
             command, measurement.unavailable, wiring.live, outlook.loads.mw, outlook.load_q_mvar

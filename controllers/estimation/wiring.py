@@ -1,4 +1,4 @@
-"""The told network in one state of switches and taps, as an admittance matrix on 1 MVA, and its power flow.
+"""The told network in one state of switches, taps and banks, as admittances on 1 MVA, and its power flow.
 
 The optimiser's sweep merges parallel branches and fuses buses. Meters sit on single branches, so here each
 keeps its own terminals.
@@ -12,6 +12,7 @@ import numpy as np
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
+from controllers.assets import measured_steps
 from controllers.contract import Measurement
 from controllers.grid.branches import pi_section
 from scenarios.arrays import Bools, Complexes, Floats, Ints
@@ -32,6 +33,7 @@ class Switchgear(NamedTuple):
     closed: bytes
     outages: frozenset[str]
     taps: tuple[float, ...]
+    steps: tuple[float, ...]
 
     @classmethod
     def of(cls, network: Network, measurement: Measurement) -> "Switchgear":
@@ -39,7 +41,8 @@ class Switchgear(NamedTuple):
         if measurement.tap_position is not None:
             taps = np.where(np.isfinite(measurement.tap_position), measurement.tap_position, taps)
         closed = np.asarray(measurement.switch_closed, dtype=bool)
-        return cls(closed.tobytes(), measurement.outages, tuple(taps.tolist()))
+        steps = measured_steps(network, measurement)
+        return cls(closed.tobytes(), measurement.outages, tuple(taps.tolist()), tuple(steps.tolist()))
 
 
 class Holding(NamedTuple):
@@ -68,7 +71,7 @@ class Flow:
 
 
 class _Sections:
-    """The branches at some tap positions, as arrays."""
+    """The branches and shunts at some positions of taps and banks, as arrays."""
 
     def __init__(self, network: Network) -> None:
         ratings = rated_a(network)
@@ -85,7 +88,7 @@ class _Sections:
         self.source_bus = np.array([bus[source.bus] for source in network.sources], dtype=np.intp)
         self.source_vm = np.array([source.vm_pu for source in network.sources])
         self.shunt = np.zeros(len(kv), dtype=complex)
-        for item in network.shunts:
+        for item in network.admittances:
             self.shunt[bus[item.bus]] += complex(item.p_mw, -item.q_mvar)
 
 
@@ -190,8 +193,8 @@ class Wirings:
 
     def __init__(self, network: Network) -> None:
         self._network = network
-        sections = lru_cache(maxsize=4)(lambda taps: _Sections(network.at_taps(taps)))
-        self.of = lru_cache(maxsize=8)(lambda gear: Wiring(network, sections(gear.taps), gear))
+        sections = lru_cache(maxsize=4)(lambda taps, steps: _Sections(network.at_taps(taps).at_steps(steps)))
+        self.of = lru_cache(maxsize=8)(lambda gear: Wiring(network, sections(gear.taps, gear.steps), gear))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A factorisation can be neither copied nor pickled."""

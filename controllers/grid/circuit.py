@@ -170,7 +170,8 @@ class Circuit:
         np.add.at(self.y, self.ends[self.link_count :], closed[self.link_count :])
         self.g_device: Floats = np.zeros(self.node_count)
         """The part of the conductance that is a device's consumption and not a loss."""
-        for shunt, node in zip(self.network.shunts, self.nodes_of(self.network.shunts), strict=True):
+        shunts = self.network.admittances
+        for shunt, node in zip(shunts, self.nodes_of(shunts), strict=True):
             self.y[node] += complex(shunt.p_mw, -shunt.q_mvar)
             self.g_device[node] += shunt.p_mw
 

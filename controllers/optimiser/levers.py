@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from controllers.contract import Forecast
 from controllers.grid.circuit import Circuit
 from controllers.grid.forest import Groups
+from controllers.optimiser.banking import Banking
 from controllers.optimiser.generation import Generation
 from scenarios.arrays import Bools, Complexes, Floats, Ints
 from scenarios.network.columns import AssetColumns
@@ -31,6 +32,8 @@ class Kind(IntEnum):
     INJECTOR = 7
     HELD_Q = 8
     """Of a generator that holds a voltage: predicted, and free only in relaxations."""
+    BANK = 9
+    """What a switched bank takes beyond its listed step: free only in relaxations too."""
 
 
 DEVICES = {
@@ -43,6 +46,7 @@ DEVICES = {
     Kind.GENERATOR_Q: "generators",
     Kind.INJECTOR: "injectors",
     Kind.HELD_Q: "generators",
+    Kind.BANK: "banks",
 }
 """The part of `Network` that each kind of lever belongs to."""
 
@@ -166,6 +170,7 @@ def build_levers(
     storage_power_mw: Floats | None,
     shifting: Shifting | Floats,
     set_q: bool,
+    banking: Banking,
 ) -> Levers:
     """Storage gets levers if its power is given, and demand response unless its shift is fixed."""
     net, blocks = circuit.network, _Blocks(live)
@@ -174,6 +179,9 @@ def build_levers(
     if set_q and net.injectors:
         units = AssetColumns(net, net.injectors)
         blocks.add(Kind.INJECTOR, circuit.nodes_of(net.injectors), units.unit_mva, units.low, units.high)
+    if net.banks:
+        direction, rest = banking.unit_mva / abs(banking.unit_mva), banking.lever(banking.present, 1.0)
+        blocks.add(Kind.BANK, banking.node, direction, *banking.lever_range(circuit), rest=rest)
     if storage_power_mw is not None:
         charge = np.minimum(storage_power_mw, [unit.max_charge_mw for unit in net.storages])
         discharge = np.minimum(storage_power_mw, [unit.max_discharge_mw for unit in net.storages])

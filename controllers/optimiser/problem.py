@@ -10,6 +10,7 @@ from controllers.contract import Forecast
 from controllers.grid.circuit import Circuit
 from controllers.grid.taps import changers_of
 from controllers.optimiser.balance import Balance, build_balance
+from controllers.optimiser.banking import Banking
 from controllers.optimiser.generation import Generation
 from controllers.optimiser.levers import Kind, Levers, Shifting, build_levers
 from controllers.optimiser.regulation import Regulation
@@ -82,6 +83,7 @@ class Problem:
     switching: Switching
     regulation: Regulation | None
     """None if no tap can leave its listed position, and no generator holds a voltage."""
+    banking: Banking
     balance: Balance | None
     dead_load_mwh: float
     dead_generation_mwh: float
@@ -100,7 +102,7 @@ class Problem:
         """Whether loss alone may put a lever well inside its range, where estimates from rest are poor."""
         levers = self.levers
         cheap = (levers.kind == Kind.CURTAIL) & (levers.price < _MARGINAL_LOSS * self.costs.loss_per_mwh)
-        reactive = (levers.kind == Kind.GENERATOR_Q) | (levers.kind == Kind.INJECTOR)
+        reactive = np.isin(levers.kind, (Kind.GENERATOR_Q, Kind.INJECTOR, Kind.BANK))
         return bool((levers.upper > levers.lower)[:, cheap | reactive].any())
 
     @property
@@ -163,6 +165,8 @@ def build_problem(
     tap_position: Floats | None = None,
     command_taps: bool = True,
     final_tap_position: Floats | None = None,
+    bank_step: Floats | None = None,
+    final_bank_step: Floats | None = None,
 ) -> Problem:
     """`storage` is a task to optimise, or a fixed power (period x storage); without it storage rests.
 
@@ -170,7 +174,7 @@ def build_problem(
     `upward_share` of the room to shift up, and more only where the debt needs it.
 
     Taps start at `tap_position`, by default as listed. Without `command_taps` they stay there or follow their
-    regulators. The way on to `final_tap_position` is priced.
+    regulators. The way on to `final_tap_position` is priced. Banks are treated alike, and move with `set_q`.
     """
     net, hours = circuit.network, forecast.step_minutes / 60
     switching, live_zones = settled(circuit, switching)
@@ -188,8 +192,9 @@ def build_problem(
     task = storage if isinstance(storage, StorageTask) else None
     owed = np.zeros(len(net.loads)) if owed_mwh is None else owed_mwh
     shifting = Shifting(owed, upward_share) if fixed_shift_mw is None else fixed_shift_mw
+    banking = Banking.of(circuit, bank_step, set_q, final_bank_step)
     levers = build_levers(
-        circuit, costs, forecast, live, generation, task.power_mw if task else None, shifting, set_q
+        circuit, costs, forecast, live, generation, task.power_mw if task else None, shifting, set_q, banking
     )
     up, down = (hours * levers.upper[:, levers.of(k)].sum(axis=0) for k in (Kind.SHIFT_UP, Kind.SHIFT_DOWN))
     return Problem(
@@ -205,6 +210,7 @@ def build_problem(
         owed[levers.element[levers.of(Kind.SHIFT_UP)]].clip(-down, up),
         switching,
         Regulation.of(circuit, tap_position, command_taps, final_tap_position, Kind.HELD_Q in levers.kind),
+        banking,
         balance=None,
         dead_load_mwh=float(forecast.load_p_mw[~live[:, loads]].clip(0).sum() * hours),
         dead_generation_mwh=float(generation.available_mw[~live[:, units]].sum() * hours),

@@ -83,6 +83,17 @@ class Schedule:
         return self.outcome.tap_table
 
     @property
+    def bank_step(self) -> Floats:
+        """Period x bank: the present ones, unless `stepping.py` has decided others."""
+        banking = self.problem.banking
+        return np.tile(banking.present, (len(self.states), 1)) if banking.steps is None else banking.steps
+
+    def with_outcome(self, outcome: Outcome) -> "Schedule":
+        """The same decisions, costed by another sweep."""
+        costs = _costs(outcome.cells.problem, outcome, outcome.table, self.operations)
+        return replace(self, levers=outcome.table, costs=costs, outcome=outcome)
+
+    @property
     def objective(self) -> float:
         return sum(self.costs.values())
 
@@ -197,6 +208,8 @@ def _costs(problem: Problem, outcome: Outcome, levers: Floats, operations: int) 
     }
     if problem.regulation and len(problem.regulation.changers):
         costs["taps"] = outcome.tap_cost
+    if problem.banking.steps is not None:
+        costs["banks"] = prices.bank_operation * problem.banking.operations(problem.banking.steps)
     if batteries.miss_per_mwh:
         energy = batteries.energy_mwh(
             *(levers[:, problem.levers.of(k)] for k in (Kind.CHARGE, Kind.DISCHARGE))

@@ -11,6 +11,7 @@ from controllers.optimiser.proof.lagrangian import prove_by_prices
 from controllers.optimiser.schedule import Schedule
 from controllers.optimiser.search.catalogue import Catalogue
 from controllers.optimiser.search.table import Table
+from controllers.optimiser.stepping import in_whole_steps
 from controllers.optimiser.switching import FREE
 from scenarios.settings.operation import Solver
 
@@ -24,8 +25,8 @@ def solve(problem: Problem, solver: Solver, catalogue: Catalogue) -> Schedule:
     deadline = Deadline(solver.time_limit_seconds)
     schedule = search(problem, catalogue, deadline).schedule
     if solver.name != "decomposition" and (problem.switching.fixed == FREE).any():
-        return solve_whole(problem, solver, schedule, deadline).schedule
-    return schedule
+        schedule = solve_whole(problem, solver, schedule, deadline).schedule
+    return in_whole_steps(schedule)
 
 
 def solve_and_certify(
@@ -37,6 +38,7 @@ def solve_and_certify(
         found = solve_whole(problem, solver, found.schedule, deadline)
     elif found.schedule.feasible:
         found = _bounded(problem, found, solver.gap, catalogue, deadline)
+    found = Found(in_whole_steps(found.schedule), found.bound)
     return found.schedule, _certificate(problem, found, solver, deadline)
 
 

@@ -35,6 +35,7 @@ _KW = Costs(
     carbon_per_tonne=0,
     switch_operation=0,
     tap_operation=0,
+    bank_operation=0,
 )
 
 

@@ -12,6 +12,7 @@ from controllers.contract import READINGS, Observation, Setup
 from controllers.points import RUN, Point, Points, read
 from cosim.gym.actions import chosen_keys
 from scenarios.arrays import Floats
+from scenarios.network.assets import Bank
 from scenarios.network.model import Network
 
 Flat = NDArray[np.float32]
@@ -79,6 +80,8 @@ def _scale(point: Point, network: Network, total_mw: float) -> tuple[float, floa
     if point.unit in ("pu", "%"):
         return (1.0, 0.2) if point.unit == "pu" else (0.0, 100 * _HEADROOM)
     element = getattr(network, point.kind)[point.index]
+    if isinstance(element, Bank):
+        return element.max_step / 2, element.max_step / 2
     if hasattr(element, "position_max"):
         low, high = element.position_min, element.position_max
         return (low + high) / 2, (high - low) / 2 or 1.0

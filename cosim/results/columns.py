@@ -73,6 +73,7 @@ COLUMNS = {
         "unreturned_mwh",
         "customer_minutes",
         "interruptions",
+        "bank_operations",
         "voltage_excess_pu",
         "overload_excess_percent",
         "exchange_excess_mw",

@@ -14,7 +14,14 @@ from scenarios.settings.operation import Costs
 from simulators.messages import Decision, FieldState, GridState, Part
 
 _ROUNDING_MWH = 1e-8
-_COUNTS = ("switch_operations", "tap_operations", "carbon_kg", "customer_minutes", "interruptions")
+_COUNTS = (
+    "switch_operations",
+    "tap_operations",
+    "bank_operations",
+    "carbon_kg",
+    "customer_minutes",
+    "interruptions",
+)
 _DEPTHS = ("voltage_excess_pu", "overload_excess_percent", "exchange_excess_mw")
 _LEFT = ("storage_deficit_mwh", "advanced_mwh", "switches_off_normal")
 
@@ -122,7 +129,8 @@ def _span_figures(
         "storage_cost": hours * costs.storage_per_mwh * np.abs(devices.storage_mw).sum(),
         "demand_response_cost": hours * costs.demand_response_per_mwh * powers["moved_mw"],
         "switching_cost": costs.switch_operation * switch_operations
-        + costs.tap_operation * state.tap_operations,
+        + costs.tap_operation * state.tap_operations
+        + costs.bank_operation * state.bank_operations,
         "energy_cost": hours * (energy_price * powers["import_mw"] - export_price * powers["export_mw"]),
     }
     figures = {
@@ -136,6 +144,7 @@ def _span_figures(
         "transformer_balance": balance_index(network, flow.p_mw[len(network.lines) :]),
         "switch_operations": switch_operations,
         "tap_operations": state.tap_operations,
+        "bank_operations": state.bank_operations,
         "exchange_violations": state.exchange_violation.sum(),
         "energy_per_mwh": energy_price,
         "export_per_mwh": export_price,
@@ -181,6 +190,7 @@ def kpis(sums: Mapping[str, float], step_minutes: int, customers: int) -> dict[s
         "exchange_violation_minutes": minutes("exchange_violations"),
         "energy_cost": sums["energy_cost"],
         "tap_operations": round(sums["tap_operations"]),
+        "bank_operations": round(sums["bank_operations"]),
         "unreturned_kwh": 1000 * sums["unreturned_mwh"],
         "customer_minutes": sums["customer_minutes"],
         "interruptions": sums["interruptions"],

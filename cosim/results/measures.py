@@ -10,7 +10,7 @@ import pandas as pd
 
 from cosim.results import kpis
 from cosim.results.needless import needless_mw
-from cosim.results.run import Run
+from cosim.results.run import Run, bank_steps
 from cosim.results.score import priced_cost
 from scenarios.errors import Finding, InputError
 from scenarios.network.envelope import Envelope
@@ -154,6 +154,9 @@ def by_element(run: Run, kpi: str) -> pd.DataFrame:
         return (run.wide("switches", "closed") - np.array([s.closed for s in network.switches], float)).abs()
     if kpi == "tap_operations":
         return run.wide("tap_changers", "position").diff().abs().cumsum()
+    if kpi == "bank_operations":
+        steps = bank_steps(run)
+        return abs(steps - np.vstack([[bank.step for bank in network.banks], steps[:-1]])).cumsum()
     if kpi in ("unserved_kwh", "shedding_cost", "shed_kwh", "dead_kwh", "interruptions"):
         return run.wide("loads", "unserved_mw")
     if kpi in ("curtailed_kwh", "curtailment_cost", "absorption_percent"):

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import maximum_filter1d
 
-from cosim.results.run import Run
+from cosim.results.run import Run, bank_steps
 from scenarios.arrays import Bools, Complexes, Floats
 from scenarios.network.envelope import Envelope
 from scenarios.network.topology import components
@@ -67,11 +67,12 @@ class _Replay:
         if len(run.tap_changers):
             taps = run.wide("tap_changers", "position").to_numpy()
         self._wirings = [
-            Wiring(closed.tobytes(), frozenset(out.columns[lost]), tuple(positions.tolist()))
-            for closed, lost, positions in zip(
+            Wiring(closed.tobytes(), frozenset(out.columns[lost]), tuple(positions.tolist()), tuple(steps))
+            for closed, lost, positions, steps in zip(
                 run.wide("switches", "closed").to_numpy(dtype=bool),
                 out.to_numpy(dtype=bool),
                 taps,
+                bank_steps(run).to_numpy().tolist(),
                 strict=True,
             )
         ]

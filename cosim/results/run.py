@@ -14,7 +14,8 @@ from cosim.results.columns import COLUMNS, ELEMENT_TABLES, ELEMENTS
 from cosim.results.stored import Dispatches, Tables
 from scenarios.arrays import Floats, Ints
 from scenarios.errors import Finding, InputError, suggest
-from scenarios.network.model import Network
+from scenarios.network.assets import Bank
+from scenarios.network.model import Network, kinds_of
 from scenarios.settings.file import Settings
 from simulators.messages import Dispatch
 
@@ -114,6 +115,12 @@ def held_at(run: Run, table: str, steps: Ints) -> Any:
         latest, (first_seen, names.get_indexer(pd.Index(changes[element]))), np.arange(len(changes))
     )
     return changes[column].to_numpy()[np.maximum.accumulate(latest[:-1])]
+
+
+def bank_steps(run: Run) -> pd.DataFrame:
+    """Plant step x `Network.banks`."""
+    tables = (run.wide(kind, "step") for kind in kinds_of(Bank) if getattr(run.network, kind))
+    return pd.concat([pd.DataFrame(index=run.times), *tables], axis=1)
 
 
 def each_plan(run: Run) -> Iterator[Plan]:

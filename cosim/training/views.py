@@ -4,7 +4,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from controllers.contract import SET_POINTS, Command, Measurement
+from controllers.contract import POSITIONS, SET_POINTS, Command, Measurement
 from cosim.report.diagram import drawing, state
 from cosim.report.runs.overview import HEADLINES
 from cosim.report.runs.wording import kpi_label
@@ -66,16 +66,16 @@ def _forms(network: Network) -> list[dict[str, Any]]:
 def _states(network: Network, measurement: Measurement) -> dict[str, dict[str, str]]:
     """For a set-point: what an operator would want to read beside each element's name."""
     charges = zip(network.storages, measurement.storage_mwh, strict=True)
-    taps = zip(
-        network.tap_changers,
-        () if measurement.tap_position is None else measurement.tap_position,
-        strict=False,
-    )
+    positions = {
+        key: {name: f"at {number(at, 0)}" for name, at in zip(point.names(network), read, strict=True)}
+        for key, point in POSITIONS.items()
+        if (read := getattr(measurement, key)) is not None
+    }
     return {
         "storage_mw": {
             s.name: f"{number(100 * mwh / s.energy_mwh, 0)} %" for s, mwh in charges if s.energy_mwh
         },
-        "tap_position": {tap.name: f"at {number(position, 0)}" for tap, position in taps},
+        **positions,
     }
 
 

@@ -7,8 +7,10 @@ the class, and the plant, the optimiser and the estimator know only the family t
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Annotated, ClassVar, Protocol, Self
+
+MOST_STEPS = 200
 
 
 class Row(Protocol):
@@ -63,6 +65,29 @@ class Asset(ABC):
 @dataclass(frozen=True)
 class Injector(Asset):
     """The family whose power follows a real set-point, whatever the voltage. Without an order it is at 0."""
+
+
+@dataclass(frozen=True)
+class Bank(Asset):
+    """The family that is switched in equal, whole steps. It is an impedance, so its power goes with the
+    square of the voltage, and `unit_mva` is that of one step at 1 pu. Without an order it stays."""
+
+    max_step: Annotated[int, "The highest step; the lowest is 0."]
+    _: KW_ONLY
+    step: Annotated[int, "The step at which a run starts."] = 0
+    commanded: Annotated[bool, "Whether a controller may set the step."] = True
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return (0, self.max_step) if self.commanded else (self.step, self.step)
+
+    def problems(self) -> Iterator[tuple[str, str]]:
+        if not 1 <= self.max_step <= MOST_STEPS:
+            yield f"has max_step = {self.max_step}", f"It must be from 1 to {MOST_STEPS}."
+        elif not 0 <= self.step <= self.max_step:
+            yield f"has step = {self.step}", f"It must be from 0 to its max_step of {self.max_step}."
+        if not self.unit_mva:
+            yield "has steps without power", "Give their size, or remove it."
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
-from scenarios.network.assets import Asset, Injector
+from scenarios.network.assets import Asset, Bank, Injector
 from scenarios.network.assets import Svc as Svc
 
 KW_PER_CUSTOMER = 2.0
@@ -296,6 +296,12 @@ class Network:
         changers = tuple(replace(changer, position=at) for changer, at in moves.values())
         return replace(self, transformers=tuple(units), tap_changers=changers)
 
+    def at_steps(self, steps: Sequence[float]) -> "Network":
+        """The same network, listed with its banks at these steps."""
+        banks = tuple(replace(bank, step=round(at)) for bank, at in zip(self.banks, steps, strict=True))
+        moved: dict[str, Any] = {kind: banks[part] for kind, part in self.parts(Bank).items()}
+        return self if banks == self.banks else replace(self, **moved)
+
     def with_impedances(self, factor: float | Sequence[float]) -> "Network":
         """The same network with R and X of its lines multiplied by one factor, or each by its own."""
         factors = factor if isinstance(factor, Sequence) else [factor] * len(self.lines)
@@ -318,6 +324,16 @@ class Network:
     @cached_property
     def injectors(self) -> tuple[Injector, ...]:
         return tuple(asset for asset in self.assets if isinstance(asset, Injector))
+
+    @cached_property
+    def banks(self) -> tuple[Bank, ...]:
+        return tuple(asset for asset in self.assets if isinstance(asset, Bank))
+
+    @cached_property
+    def admittances(self) -> tuple[Shunt, ...]:
+        """The shunts, then each bank as a shunt at its listed step."""
+        taken = ((bank, bank.step * bank.unit_mva) for bank in self.banks)
+        return (*self.shunts, *(Shunt(bank.name, bank.bus, mva.real, mva.imag) for bank, mva in taken))
 
     def parts(self, family: type[Asset] = Asset) -> dict[str, slice]:
         """Where each kind stands among the assets of a family."""

@@ -1,9 +1,9 @@
 """A `Network` as a pandapower net, and the map between the two.
 
 The index of every row is the element's position in its tuple of `Network`: `bus`, `ext_grid`, `line`,
-`trafo`, `load`, `storage` and `shunt`. `sgen` holds the generators, then the injectors. A coupler is a
-bus-bus switch, so it leaves a gap in `line`. Devices stand at their listed values and switches in their
-normal state.
+`trafo`, `load`, `storage` and `shunt`. `sgen` holds the generators, then the injectors, and the banks follow
+the shunts. A coupler is a bus-bus switch, so it leaves a gap in `line`. Devices stand at their listed values
+and switches in their normal state.
 """
 
 import math
@@ -176,3 +176,6 @@ def _add_devices(net: PandapowerNet, network: Network) -> None:
         )
     for shunt in network.shunts:
         pp.create_shunt(net, network.bus_index[shunt.bus], shunt.q_mvar, shunt.p_mw, name=shunt.name)
+    for bank in network.banks:
+        bus, mva = network.bus_index[bank.bus], bank.unit_mva
+        pp.create_shunt(net, bus, mva.imag, mva.real, step=bank.step, max_step=bank.max_step, name=bank.name)

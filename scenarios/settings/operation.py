@@ -48,6 +48,8 @@ class Costs(Section):
     """One opening or one closing of a switch."""
     tap_operation: float = Field(1.0, ge=0)
     """One move of a tap changer by one position."""
+    bank_operation: float = Field(1.0, ge=0)
+    """One move of a switched bank by one step."""
 
     @property
     def import_per_mwh(self) -> float:

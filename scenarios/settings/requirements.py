@@ -11,7 +11,7 @@ Measure = Literal[
     "demand_response_cost", "switching_cost", "loss_kwh", "unserved_kwh", "curtailed_kwh",
     "absorption_percent", "carbon_kg", "transformer_balance", "switch_operations",
     "voltage_violation_bus_minutes", "overload_branch_minutes", "exchange_violation_minutes",
-    "energy_cost", "tap_operations", "unreturned_kwh",
+    "energy_cost", "tap_operations", "bank_operations", "unreturned_kwh",
     "customer_minutes", "interruptions", "saidi_minutes", "saifi",
     "voltage_excess_pu_minutes", "overload_excess_percent_minutes", "exchange_excess_mw_minutes",
     "storage_deficit_kwh", "advanced_kwh", "switches_off_normal",

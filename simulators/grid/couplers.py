@@ -46,7 +46,7 @@ class Couplers:
         incidence = coo_array((signs, (rows, ends.ravel())), shape=(len(ends), count)).tocsc()[:, free]
         factors = splu((incidence.T @ incidence).astype(complex).tocsc()) if free.any() else None
         shunt_mva = np.zeros(count, dtype=complex)
-        for shunt in network.shunts:
+        for shunt in network.admittances:
             shunt_mva[network.bus_index[shunt.bus]] += complex(shunt.p_mw, shunt.q_mvar)
         vn_kv = np.array([bus.vn_kv for bus in network.buses])
         return cls(rated, conducting[rated], topology.bus_ends, shunt_mva, vn_kv, free, factors)

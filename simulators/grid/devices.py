@@ -5,20 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controllers.assets import labels, ordered
-from controllers.contract import Command
-from scenarios.arrays import Bools, Complexes, Floats, Ints
-from scenarios.network.assets import Injector
-from scenarios.network.columns import AssetColumns, Columns, q_range
+from scenarios.arrays import Bools, Floats
+from scenarios.network.columns import Columns, q_range
 from scenarios.network.model import Network
 from scenarios.sharing import Shared
 from simulators.forecast.weather import Truth
+from simulators.grid.assets import WORTH_REPORTING, AssetModel, Clipped
 from simulators.messages import Devices, FieldState
-
-Clipped = dict[tuple[str, str], tuple[float, float]]
-"""For each (set-point, element) that was not followed: what was asked and what was done."""
-
-_WORTH_REPORTING = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +29,6 @@ class Response(NamedTuple):
     clipped: Clipped
 
 
-def _not_followed(asked: Floats, done: Floats) -> Ints:
-    return np.flatnonzero((np.abs(asked - done) > _WORTH_REPORTING) & (asked != 0))
-
-
 class DeviceModel(Shared):
     """Clips set-points to what the devices can do. It holds no state."""
 
@@ -48,8 +37,7 @@ class DeviceModel(Shared):
         self._loads, self._generators, self._storages = (
             Columns(network, kind) for kind in (network.loads, network.generators, network.storages)
         )
-        self._network, self._injectors = network, AssetColumns(network, network.injectors)
-        self._svcs = network.parts()["svcs"]
+        self.assets, self._svcs = AssetModel(network), network.parts()["svcs"]
 
     @property
     def start_mwh(self) -> Floats:
@@ -64,7 +52,7 @@ class DeviceModel(Shared):
         def follow(key: str, kind: Columns, low: Floats | float, high: Floats, able: Bools) -> Floats:
             asked = kind.spread(getattr(field.setpoints, key))
             done = np.where(able, np.clip(asked, low, high), 0.0)
-            for index in _not_followed(asked, done):
+            for index in np.flatnonzero((np.abs(asked - done) > WORTH_REPORTING) & (asked != 0)):
                 clipped[key, kind.names[index]] = asked[index], done[index]
             return done
 
@@ -82,7 +70,7 @@ class DeviceModel(Shared):
         least = np.where(generators["curtailable"], generators["p_min_mw"].clip(0), np.inf)
         running = live[generators.bus] & in_service
         output = np.minimum(available, np.maximum(limit, least)) * running
-        for index in np.flatnonzero(output - limit > _WORTH_REPORTING):
+        for index in np.flatnonzero(output - limit > WORTH_REPORTING):
             clipped["generation_limit_mw", generators.names[index]] = limit[index], output[index]
         q_ends, own_q = q_range(generators, output), generators["q_per_p"] * output
         obeys = running & np.isnan(generators["vm_pu"])
@@ -97,7 +85,7 @@ class DeviceModel(Shared):
             storage > 0, storages["charge_efficiency"], 1 / storages["discharge_efficiency"]
         )
 
-        injectors, asset_mva = self._injectors, self._injected(field.setpoints, live, clipped)
+        assets, (asset_mva, unfollowed) = self.assets.columns, self.assets.injected(field.setpoints, live)
 
         load_p = demand + shift - shed - dead
         devices = Devices(
@@ -116,11 +104,9 @@ class DeviceModel(Shared):
             asset_p_mw=asset_mva.real,
             asset_q_mvar=-asset_mva.imag,
             bus_p_mw=self._at_buses(
-                (loads, load_p), (generators, -output), (storages, storage), (injectors, asset_mva.real)
+                (loads, load_p), (generators, -output), (storages, storage), (assets, asset_mva.real)
             ),
-            bus_q_mvar=self._at_buses(
-                (loads, load_q), (generators, -generator_q), (injectors, asset_mva.imag)
-            ),
+            bus_q_mvar=self._at_buses((loads, load_q), (generators, -generator_q), (assets, asset_mva.imag)),
         )
         if isinstance(truth, FedTruth):
             devices = replace(
@@ -130,22 +116,11 @@ class DeviceModel(Shared):
                 bus_fed_p_mw=truth.bus_p_mw,
                 bus_fed_q_mvar=truth.bus_q_mvar,
             )
-        return Response(devices, q_room, clipped)
+        return Response(devices, q_room, clipped | unfollowed)
 
     def with_extra_q(self, devices: Devices, q_mvar: Floats) -> Devices:
         at_buses = devices.bus_q_mvar - self._at_buses((self._generators, q_mvar))
         return replace(devices, generator_q_mvar=devices.generator_q_mvar + q_mvar, bus_q_mvar=at_buses)
-
-    def _injected(self, orders: Command, live: Bools, clipped: Clipped) -> Complexes:
-        """What each injector consumes."""
-        units = self._injectors
-        if not units.names:
-            return units.unit_mva
-        asked = np.nan_to_num(ordered(self._network, Injector, orders))
-        done = np.where(live[units.bus], asked.clip(units.low, units.high), 0.0)
-        for index in _not_followed(asked, done):
-            clipped[labels(self._network, Injector)[index]] = asked[index], done[index]
-        return units.unit_mva * done
 
     def _storage_range(self, stored_mwh: Floats, hours: float) -> tuple[Floats, Floats]:
         """The power that can be held for so long."""

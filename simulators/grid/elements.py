@@ -8,6 +8,7 @@ import numpy as np
 
 from scenarios.arrays import Bools, Complexes
 from scenarios.importing import import_lightly
+from scenarios.network.columns import AssetColumns
 from scenarios.network.model import Network
 from scenarios.network.to_pandapower import Layout, PandapowerNet, set_taps, to_pandapower
 
@@ -23,6 +24,7 @@ class Wiring:
     closed: bytes
     outages: frozenset[str]
     taps: tuple[float, ...]
+    steps: tuple[float, ...] = ()
 
     @property
     def switch_closed(self) -> Bools:
@@ -38,8 +40,14 @@ class Elements:
         self._tapped = [network.branch_index[changer.name] for changer in network.tap_changers]
         self._at_tap: dict[tuple[int, float], Complexes] = {}
         listed = tuple(float(changer.position) for changer in network.tap_changers)
-        self._two_ports, self.shunt = self._built(listed)
+        self._two_ports, self._shunt = self._built(listed)
+        self._banks = AssetColumns(network, network.banks)
+
+    def shunt(self, steps: tuple[float, ...]) -> Complexes:
         """The admittance at each bus."""
+        shunt, banks = self._shunt.copy(), self._banks
+        np.add.at(shunt, banks.bus, (np.array(steps) - banks["step"]) * banks.unit_mva.conj())
+        return shunt
 
     def two_ports(self, taps: tuple[float, ...]) -> Complexes:
         """End x end x branch: the current into one end for a voltage at the other, or at the same."""
@@ -59,6 +67,8 @@ class Elements:
             net.load["p_mw"], net.load["q_mvar"] = load_mva.real, load_mva.imag
             self.layout.set_switches(net, wiring.switch_closed, wiring.outages)
             self._set_taps(wiring.taps)
+            if wiring.steps:
+                net.shunt.loc[len(self._network.shunts) :, "step"] = wiring.steps
             try:
                 # Only a DC start copes both with buses that come back to life and with phase shifts.
                 pp.runpp(

@@ -9,8 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from controllers.assets import as_tables
 from controllers.contract import Measurement
 from scenarios.arrays import Bools, Floats
+from scenarios.network.assets import Bank
 from scenarios.network.model import Network
 from scenarios.network.topology import components
 from scenarios.settings.knowledge import Telemetry
@@ -32,6 +34,7 @@ def first_measurement(network: Network) -> Measurement:
         tap_position=np.array([changer.position for changer in network.tap_changers], dtype=float),
         owed_mwh=np.zeros(len(network.loads)),
         **blank,
+        **as_tables(network, Bank, np.array([bank.step for bank in network.banks], dtype=float)),
     )
 
 
@@ -92,14 +95,14 @@ def _scada(network: Network) -> list[Bools]:
 
 
 class Meters:
-    """Readings can be missing, noisy, late or frozen. Switches, taps and protection are shown right."""
+    """Readings can be missing, noisy, late or frozen. Switchgear and protection are shown right."""
 
     def __init__(
         self, network: Network, seed: int, step_minutes: int, telemetry: Telemetry | None = None
     ) -> None:
         telemetry = telemetry or Telemetry()
         self._seed, self._step_minutes, self._noise_percent = seed, step_minutes, telemetry.noise_percent
-        self._first_transformer = len(network.lines)
+        self._network, self._first_transformer = network, len(network.lines)
         self._load_bus = np.array([network.bus_index[load.bus] for load in network.loads], dtype=np.intp)
         self._generator_bus = np.array([network.bus_index[u.bus] for u in network.generators], dtype=np.intp)
         has_meter = metered(network, telemetry.metering)
@@ -134,6 +137,7 @@ class Meters:
             **status_of(now or field),
             tap_position=state.tap_position,
             owed_mwh=state.devices.owed_mwh,
+            **as_tables(self._network, Bank, state.bank_step),
         )
 
     def _readings(self, state: GridState) -> dict[str, Floats]:

@@ -15,8 +15,9 @@ from scenarios.scenario import Scenario
 from scenarios.settings.operation import Limits
 from scenarios.sharing import Shared
 from simulators.forecast.weather import Truth
+from simulators.grid.assets import Clipped
 from simulators.grid.customers import Customers, Outages
-from simulators.grid.devices import Clipped, DeviceModel
+from simulators.grid.devices import DeviceModel
 from simulators.grid.elements import Wiring
 from simulators.grid.powerflow import PowerFlow
 from simulators.grid.regulators import Held, TapChangers, Taps, VoltageHolders
@@ -46,6 +47,7 @@ class Memory(Shared):
     owed_mwh: Floats
     taps: Taps
     outages: Outages
+    bank_step: Floats
 
 
 class _Solved(NamedTuple):
@@ -64,7 +66,11 @@ class Plant:
         self._power_flow, self._wires = PowerFlow(network), Wires(network)
         self._clipped: Clipped = {}
         self.memory = Memory(
-            self._devices.start_mwh, np.zeros(len(network.loads)), self._changers.start, self._customers.start
+            self._devices.start_mwh,
+            np.zeros(len(network.loads)),
+            self._changers.start,
+            self._customers.start,
+            self._devices.assets.start,
         )
 
         normal = self._wires.topology(frozenset())
@@ -119,7 +125,13 @@ class Plant:
         if state is None:
             return self.memory
         taps = replace(self._changers.start, position=state.at_end.tap_position)
-        return Memory(state.devices.storage_mwh, state.devices.owed_mwh, taps, self._customers.start)
+        return Memory(
+            state.devices.storage_mwh,
+            state.devices.owed_mwh,
+            taps,
+            self._customers.start,
+            state.at_end.bank_step,
+        )
 
     def _solve(
         self, power_flow: PowerFlow, truth: Truth, field: FieldState, memory: Memory, seconds: float
@@ -132,8 +144,10 @@ class Plant:
         devices, q_room, clipped = respond(live)
         load_mva = devices.bus_p_mw + 1j * devices.bus_q_mvar
 
+        steps, unfollowed = self._devices.assets.stepped(memory.bank_step, field.setpoints)
+
         def solve(taps: Floats) -> Held:
-            wiring = Wiring(closed, field.outages, tuple(taps.tolist()))
+            wiring = Wiring(closed, field.outages, tuple(taps.tolist()), tuple(steps.tolist()))
             return self._holders.solve(power_flow, wiring, load_mva, q_room)
 
         (flow, extra_q_mvar), taps, operations = self._changers.regulate(memory.taps, orders, seconds, solve)
@@ -146,6 +160,7 @@ class Plant:
             devices = respond(live).devices
         elif extra_q_mvar.any():
             devices = self._devices.with_extra_q(devices, extra_q_mvar)
+        devices = self._devices.assets.with_banks(devices, steps, flow.vm_pu)
 
         envelope, vm_pu = self._envelope, flow.vm_pu
         beyond_pu = np.maximum(envelope.vm_min_pu - vm_pu, vm_pu - envelope.vm_max_pu)
@@ -166,8 +181,11 @@ class Plant:
             log=() if flow.converged else (_COLLAPSE,),
             customer_minutes=count.customer_minutes,
             interruptions=count.interruptions,
+            bank_step=steps,
+            bank_operations=round(abs(steps - memory.bank_step).sum()) if len(steps) else 0,
         )
-        return _Solved(state, Memory(devices.storage_mwh, devices.owed_mwh, taps, count.outages), clipped)
+        after = Memory(devices.storage_mwh, devices.owed_mwh, taps, count.outages, steps)
+        return _Solved(state, after, clipped | unfollowed)
 
     def _metered(self, flow: Flow, outages: frozenset[str]) -> dict[str, float]:
         return {
@@ -193,6 +211,7 @@ def _together(spans: tuple[Span, ...], states: list[GridState]) -> GridState:
             shown.devices, **means | {"storage_mwh": last.storage_mwh, "owed_mwh": last.owed_mwh}
         ),
         tap_operations=sum(state.tap_operations for state in states),
+        bank_operations=sum(state.bank_operations for state in states),
         log=tuple(dict.fromkeys(entry for state in states for entry in state.log)),
         customer_minutes=sum(state.customer_minutes for state in states),
         interruptions=sum(state.interruptions for state in states),

@@ -1,7 +1,7 @@
 """The AC power flow, on the admittances that pandapower gives each element.
 
-They are put together once for each state of the switches and taps. Current injections on that matrix then
-follow the demand, and count only if the mismatch is within pandapower's tolerance. Otherwise its Newton
+They are put together once for each state of the switches, taps and banks. Current injections on that matrix
+then follow the demand, and count only if the mismatch is within pandapower's tolerance. Otherwise its Newton
 method takes over.
 """
 
@@ -99,9 +99,11 @@ class _Models(Shared):
         attached &= node[ends] >= 0
         attached[:, self._couplers] = False
         two_ports = _with_open_ends(self.elements.two_ports(wiring.taps), attached)
-        couplers = Couplers.of(network, wiring.switch_closed, wiring.outages)
+        couplers = Couplers.of(network.at_steps(wiring.steps), wiring.switch_closed, wiring.outages)
         try:
-            return _Model(node, node[ends].clip(0), two_ports, self.elements.shunt, held, couplers)
+            return _Model(
+                node, node[ends].clip(0), two_ports, self.elements.shunt(wiring.steps), held, couplers
+            )
         except RuntimeError:  # The matrix is singular.
             return None
 

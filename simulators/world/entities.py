@@ -31,7 +31,7 @@ def _at_buses(solved: Solved, part: str) -> Any:
     """As in pandapower's `res_bus`: consumption is positive, and shunts and sources count."""
     network, state = solved.network, solved.state
     total = getattr(state.devices, f"bus_{part}").copy()
-    for shunt in network.shunts:
+    for shunt in network.at_steps(state.bank_step.tolist()).admittances:
         bus = network.bus_index[shunt.bus]
         total[bus] += getattr(shunt, part) * np.nan_to_num(state.flow.vm_pu[bus]) ** 2
     sources = [network.bus_index[source.bus] for source in network.sources]

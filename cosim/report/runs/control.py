@@ -15,7 +15,11 @@ from scenarios.network.model import ASSETS
 
 MOST_SWITCH_ROWS = 40
 MOST_SPANS = 3000
-_ASSET_CHARTS = {"p_mw": ("consumption", "MW"), "q_mvar": ("output", "Mvar injected")}
+_ASSET_CHARTS = {
+    "p_mw": ("consumption", "MW"),
+    "q_mvar": ("output", "Mvar injected"),
+    "step": ("steps", "Step"),
+}
 
 
 def forecasts(run: Run) -> list[Block]:
@@ -81,7 +85,9 @@ def _assets(run: Run) -> list[Block]:
         for column in COLUMNS[kind][2:] if getattr(run.network, kind) else ():
             (title, unit), values = _ASSET_CHARTS[column], course(run, kind, column)
             if column != "p_mw" or values.any(axis=None):
-                charts.append(Chart(f"{asset.title()} {title}", leading_lines(values), unit))
+                charts.append(
+                    Chart(f"{asset.title()} {title}", leading_lines(values), unit, whole_y=column == "step")
+                )
     return charts
 
 

@@ -27,6 +27,7 @@ KPI_LABELS = {
     "exchange_violation_minutes": ("Exchange violations", "source-min"),
     "energy_cost": ("Energy cost", ""),
     "tap_operations": ("Tap operations", ""),
+    "bank_operations": ("Bank operations", ""),
     "unreturned_kwh": ("Shifted and not returned", "kWh"),
     "customer_minutes": ("Supply lost", "customer-min"),
     "interruptions": ("Customer interruptions", ""),
