@@ -4,7 +4,7 @@ import statistics
 import time
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from cosim.results.store import Store
 from scenarios.network.model import Line, Network, Switch
 from scenarios.network.storing import network_to_json
 from scenarios.network.to_pandapower import to_pandapower
+from scenarios.network.validity import KINDS
 from scenarios.readers.networks import read_network
 
 _BARE = (
@@ -124,10 +125,8 @@ def _in_a_ring(network: Network, copies: int) -> Network:
         return replace(element, **{k: f"{copy}/{v}" for k in _NAMES if (v := getattr(element, k, None))})
 
     parts = {
-        kind.name: tuple(
-            renamed(element, copy) for copy in range(copies) for element in getattr(network, kind.name)
-        )
-        for kind in fields(Network)[1:]
+        kind: tuple(renamed(element, copy) for copy in range(copies) for element in getattr(network, kind))
+        for kind in KINDS
     }
     ties = [Line(f"tie {n}", f"{n}/148", f"{(n + 1) % copies}/21", 0.3, 0.3, 400) for n in range(copies)]
     parts["lines"] += tuple(ties)

@@ -1,6 +1,6 @@
 """Assets: devices at one bus that follow one set-point. Each kind is declared here, and only here.
 
-A kind is a class and a field of `Network`. Its scenario keys, checks and reading from pandapower follow from
+A kind is a class and a field of `Assets`. Its scenario keys, checks and reading from pandapower follow from
 the class, and the plant, the optimiser and the estimator know only the family that it belongs to.
 """
 
@@ -116,3 +116,10 @@ class Svc(Injector):
     def from_pandapower(cls, row: Row, bus: str, vn_kv: float) -> Self:
         capacitor_mvar = vn_kv**2 / (abs(row.number("x_cvar_ohm")) or math.inf)
         return cls(row.text("name"), bus, capacitor_mvar - vn_kv**2 / row.positive("x_l_ohm"), capacitor_mvar)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Assets:
+    """The part of `Network` that holds them."""
+
+    svcs: tuple[Svc, ...] = ()

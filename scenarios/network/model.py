@@ -6,11 +6,11 @@ in the project that runs over a kind of element follows the order of its tuple i
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Literal, get_args
 
-from scenarios.network.assets import Asset, Bank, Injector
+from scenarios.network.assets import Asset, Assets, Bank, Injector
 from scenarios.network.assets import Svc as Svc
 
 KW_PER_CUSTOMER = 2.0
@@ -270,7 +270,7 @@ class Shunt:
 
 
 @dataclass(frozen=True)
-class Network:
+class Network(Assets):
     name: str
     buses: tuple[Bus, ...]
     sources: tuple[Source, ...]
@@ -280,7 +280,7 @@ class Network:
     loads: tuple[Load, ...] = ()
     generators: tuple[Generator, ...] = ()
     storages: tuple[Storage, ...] = ()
-    svcs: tuple[Svc, ...] = ()
+    _: KW_ONLY
     shunts: tuple[Shunt, ...] = ()
     tap_changers: tuple[TapChanger, ...] = ()
 
@@ -379,12 +379,7 @@ class Network:
         return members
 
 
-ASSETS: dict[str, type[Asset]] = {
-    part.name: element
-    for part in fields(Network)
-    for element in get_args(part.type)[:1]
-    if issubclass(element, Asset)
-}
+ASSETS: dict[str, type[Asset]] = {part.name: get_args(part.type)[0] for part in fields(Assets)}
 """The tuples of `Network` that hold assets, with their classes."""
 
 

@@ -2,11 +2,11 @@
 
 import json
 import math
-from dataclasses import fields
 from typing import Any
 
 from scenarios.errors import Finding, InputError
 from scenarios.network.model import Network
+from scenarios.network.validity import KINDS
 
 FORMAT = "mpc-cosim network"
 FORMAT_VERSION = 2
@@ -16,13 +16,13 @@ FORMAT_VERSION = 2
 def network_to_json(network: Network) -> str:
     """One element a line. JSON has no infinity, so a limit that does not exist is left out."""
     parts = [json.dumps({"format": FORMAT, "format_version": FORMAT_VERSION, "name": network.name})[1:-1]]
-    for kind in fields(Network)[1:]:
+    for kind in KINDS:
         rows = (
             {key: value for key, value in vars(element).items() if value not in (math.inf, -math.inf)}
-            for element in getattr(network, kind.name)
+            for element in getattr(network, kind)
         )
         lines = ",".join(f"\n  {json.dumps(row, allow_nan=False)}" for row in rows)
-        parts.append(f'"{kind.name}": [{lines}]')
+        parts.append(f'"{kind}": [{lines}]')
     return "{" + ",\n".join(parts) + "}\n"
 
 
