@@ -254,7 +254,7 @@ def _keys_of(asset: type[Asset]) -> Any:
     )
     section = create_model(name, __base__=Section, __doc__=doc, __module__=__name__, **keys)
     globals()[name] = section  # where pickle looks for it
-    return dict[str, section], Field(default_factory=dict)  # type: ignore[valid-type]
+    return dict[str, section], Field(default_factory=dict)
 
 
 if TYPE_CHECKING:
