@@ -189,6 +189,7 @@ class Measurement(_Message):
     """Branches that are earthed for work; no path may join them to a supply."""
     declined: frozenset[str] = frozenset()
     """Switches that were not closed within the last hour, since their transfer would have interrupted."""
+    capacitor_step: Annotated[Floats | None, Per("capacitor_banks")] = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -246,6 +247,7 @@ class Plan(_Message):
     svc_q_mvar: Annotated[Floats | None, Per("svcs", "Mvar")] = None
     certificate: Certificate | None = None
     tap_position: Annotated[Floats | None, Per("tap_changers")] = None
+    capacitor_step: Annotated[Floats | None, Per("capacitor_banks")] = None
 
     def period(self, time: datetime) -> int:
         """The period that holds `time`; the last one goes on."""
@@ -347,6 +349,13 @@ class Command:
     """Located faults to send a crew to."""
     without_interruption: bool = False
     """Leave out the transfers in `switches` that would have to open first. They are then `declined`."""
+    capacitor_step: Annotated[
+        Mapping[str, float],
+        SetPoint(
+            "capacitor_banks", label="Capacitor step", meaning="How many steps are on. One not named stays.",
+            span=lambda bank: bank.span, values="whole", idle=None,
+        ),
+    ] = field(default_factory=dict)  # fmt: skip
 
 
 SET_POINTS = declared(Command, SetPoint)

@@ -19,6 +19,7 @@ ELEMENT_TABLES = {
     "storages": ("time", "storage", "p_mw", "energy_mwh"),
     "svcs": ("time", "svc", "q_mvar"),
     "tap_changers": ("time", "tap_changer", "position"),
+    "capacitor_banks": ("time", "capacitor_bank", "step", "p_mw", "q_mvar"),
 }
 """A row for each plant step and each element of the part of `Network` that has the table's name.
 

@@ -118,8 +118,35 @@ class Svc(Injector):
         return cls(row.text("name"), bus, capacitor_mvar - vn_kv**2 / row.positive("x_l_ohm"), capacitor_mvar)
 
 
+@dataclass(frozen=True)
+class CapacitorBank(Bank):
+    """A switched capacitor bank, or with negative Q a switched reactor."""
+
+    WORD, MARK = "capacitor bank", "CB"
+    TABLE, NOTE = "shunt", "These shunts have steps, and are capacitor banks that a controller may switch"
+
+    step_q_mvar: Annotated[float, "Reactive power that each step injects at 1 pu, Mvar."]
+    step_p_mw: Annotated[float, "Active power that each step consumes at 1 pu, MW."] = 0.0
+
+    @property
+    def unit_mva(self) -> complex:
+        return complex(self.step_p_mw, -self.step_q_mvar)
+
+    @classmethod
+    def from_pandapower(cls, row: Row, bus: str, vn_kv: float) -> Self | None:
+        """A shunt with one step, switched on, is pandapower's default and stays fixed. So do uneven steps."""
+        step, last = row.number("step", 1), row.number("max_step", 1)
+        whole = step % 1 == last % 1 == 0 and 0 <= step <= last <= MOST_STEPS
+        if not whole or step == last <= 1 or row.flag("step_dependency_table", False):
+            return None
+        size = (vn_kv / row.positive("vn_kv", vn_kv)) ** 2
+        q_mvar, p_mw = -size * row.number("q_mvar"), size * row.number("p_mw", 0)
+        return cls(row.text("name"), bus, int(last), q_mvar, p_mw, step=int(step)) if q_mvar else None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Assets:
     """The part of `Network` that holds them."""
 
     svcs: tuple[Svc, ...] = ()
+    capacitor_banks: tuple[CapacitorBank, ...] = ()

@@ -108,6 +108,9 @@ MODELS = {
         {"P[MW]": "storage_mw"},
     ),
     "Svc": _asset("svcs", {"Q[MVar]": "q_mvar"}, ordered_by="Q[MVar]"),
+    "CapacitorBank": _asset(
+        "capacitor_banks", {"step": "step", "P[MW]": "p_mw", "Q[MVar]": "q_mvar"}, ordered_by="step"
+    ),
     "ExternalGrid": Model(
         "sources",
         {"P[MW]": lambda s: s.state.flow.source_p_mw, "Q[MVar]": lambda s: s.state.flow.source_q_mvar},
