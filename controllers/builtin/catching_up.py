@@ -77,9 +77,7 @@ def _most(move: Move, low: Powers, high: Powers) -> Powers:
     fullest, emptiest = (hours * stored_per_hour(network.storages, p.storage_mw[0]) for p in (high, low))
     power_mw = storage_in_service(network, window.measurement)
     problem = window.problem_with(
-        costs.model_copy(
-            update={"shedding_per_mwh": worth}
-        ),  # A debt that is left costs this too.
+        costs.model_copy(update={"shedding_per_mwh": worth}),  # A debt that is left costs this too.
         storage=StorageTask(start_mwh, start_mwh + fullest, power_mw, fullest - emptiest, worth),
         owed_mwh=hours * np.where(low.shift_mw < 0, low.shift_mw, high.shift_mw)[0],
     )
