@@ -16,7 +16,8 @@ from simulators.messages import to_json
 
 _Result = TypeVar("_Result")
 
-_MOST_ADVISING = 4
+_MOST_WORKERS = 2
+"""Of each kind. One takes 200 to 300 MB."""
 _numbers = count()
 _kept: dict[int, Any] = {}
 """In a worker: scenarios and MPCs by their numbers, until the next exercise begins."""
@@ -27,16 +28,18 @@ class Worker:
 
     def __init__(self) -> None:
         self._process, self._lock, self._closed = Processes(1), threading.Lock(), False
+        self.used = False
 
     def run(self, job: Callable[..., _Result], *arguments: object) -> _Result:
         with self._lock:
             if self._closed:
                 raise RunError("The server is ending.")
+            self.used = True
             (result,) = self._process.map([partial(job, *arguments)])
             return result
 
     def forget(self) -> None:
-        """What it has kept until now. This also starts the process, so that no trainee waits for that."""
+        """What it has kept until now."""
 
         def in_background(until: int) -> None:
             with suppress(RunError):
@@ -51,25 +54,23 @@ class Worker:
 
 
 class Office:
-    """Debriefs have a worker of their own, so that advice never queues behind one.
+    """Debriefs have workers of their own, so that advice never queues behind one.
 
     For fewer than two `desks` there is no worker, and all is done in the caller's thread.
     """
 
     def __init__(self, desks: int) -> None:
-        self.advising = [Worker() for _ in range(min(desks, CORES, _MOST_ADVISING) if desks > 1 else 0)]
-        self.reviewing = Worker() if desks > 1 else None
+        each = min(desks, CORES, _MOST_WORKERS) if desks > 1 else 0
+        self.advising, self.reviewing = ([Worker() for _ in range(each)] for _ in range(2))
 
     def forget(self) -> None:
-        for worker in self._workers():
+        """This also starts the advising processes, so that no trainee waits for that."""
+        for worker in [*self.advising, *(worker for worker in self.reviewing if worker.used)]:
             worker.forget()
 
     def close(self) -> None:
-        for worker in self._workers():
+        for worker in (*self.advising, *self.reviewing):
             worker.close()
-
-    def _workers(self) -> list[Worker]:
-        return [*self.advising, self.reviewing] if self.reviewing else []
 
 
 class Lesson:
@@ -86,9 +87,9 @@ class Lesson:
 
     def review(self, job: Callable[..., _Result], *arguments: object) -> _Result:
         """`job(scenario, *arguments)`, where it is in nobody's way."""
-        if (worker := self._office.reviewing) is None:
+        if not (workers := self._office.reviewing):
             return job(self.scenario, *arguments)
-        return worker.run(_review, self._number, self.scenario, job, *arguments)
+        return workers[self._number % len(workers)].run(_review, self._number, self.scenario, job, *arguments)
 
     def plan(self, setup: Setup, observation: Observation, worker: Worker) -> Plan:
         """The scenario and the time decide the forecasts, so only the readings can differ between desks."""

@@ -177,6 +177,7 @@ async function save(if_taken = "refuse") {
   if (!draft.exercise.title.trim()) {
     show("Briefing");
     byId("title-field").focus();
+    return say("The exercise needs a title. Its file is named after that.");
   }
   const asked = JSON.stringify(draft);
   const saving = await call("/api/author/save", { draft, if_taken });
@@ -211,6 +212,7 @@ onSubmit(byId("opening"), async () => {
 });
 onSubmit(byId("adding"), () => {
   draft.events.push({ minute: Number(byId("at").value), keys: form.read() });
+  diagram.deselect(); // Its tooltip would hide the new mark.
   renderLists();
   timeline.focus(draft.events.length - 1);
 });

@@ -39,7 +39,9 @@ export class EventForm {
   #follow() {
     const { kind, elements, size } = this.kinds[this.kind.selectedIndex];
     const named = elements.map((name) => [name, name]);
-    offer(this.element, !named.length ? [] : kind === "load_step" ? [["", "all loads"], ...named] : [...named, ["", "one drawn from the seed"]]);
+    const before = this.element.value;
+    offer(this.element, !named.length ? [] : kind === "load_step" ? [["", "all loads"], ...named] : [...named, ["", "at random"]]);
+    if (!before) this.element.selectedIndex = 0;
     this.element.hidden = !named.length;
     this.minutes.parentNode.hidden = kind === "passing_fault";
     this.size.parentNode.hidden = this.size.disabled = !size;
