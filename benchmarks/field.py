@@ -9,7 +9,7 @@ from typing import Any
 
 import cosim
 from benchmarks.measuring import Figure
-from cosim.training import views
+from cosim.training import previews
 from cosim.training.actions import Action
 from cosim.training.desk import Desk
 from tests.controllers.builtin import test_restoration
@@ -60,7 +60,7 @@ def preview(_: Path) -> Iterator[Figure]:
 
         def look(desk: Desk) -> None:
             desk.apply(Action(desk.loop.step, "trainee", "advice"))
-            views.preview(desk, _TRANSFER, True)
+            previews.preview(desk, _TRANSFER, True)
 
         def ratio(work: Callable[[Desk], object]) -> float:
             times = [[_cpu_seconds(work, desk) for desk in (early, late)] for _ in range(60)]

@@ -30,6 +30,13 @@ class Pacer:
     def paused(self) -> bool:
         return self._paused
 
+    @property
+    def reading(self) -> float:
+        """NaN until a time has been asked for."""
+        with self._changed:
+            self._read()
+            return self._reading
+
     def pause(self) -> None:
         self._change(self._speed, True)
 

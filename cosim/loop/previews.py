@@ -63,6 +63,11 @@ class Preview:
             for outcome in ([refusal] if refusal else rehearse(programme, self._gear, self._objection))
         ]
 
+    def after(self, gear: Switchgear, steps: tuple[Step, ...]) -> WhatIf:
+        """Make these steps on another twin, in place of the command's."""
+        self._gear, self._command = gear, Command(sequence=steps)
+        return self.result()
+
     def _found(self, refusal: str | None, steps: tuple[Step, ...] = ()) -> WhatIf:
         field = replace(placed(self._now, self._gear.position), earthed=self._gear.earthed)
         return WhatIf(self._plant.what_if(self._truth, field, self._memory), field, refusal, steps)

@@ -79,7 +79,7 @@ def permit(role: str, session: Session, kind: str) -> None:
 
 
 def clock_of(session: Session) -> dict[str, Any]:
-    return {"speed": session.pacer.speed, "paused": session.pacer.paused, "trouble": session.trouble}
+    return session.clock()
 
 
 def present(session: Session | None, role: str, known: str = "") -> Json:

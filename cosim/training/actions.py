@@ -4,9 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Literal
+from typing import Literal, cast
 
-from controllers.contract import Command, Plan
+from controllers.contract import Action as StepAction
+from controllers.contract import Command, Plan, Step
 from cosim.results.lines import header, read_lines
 from scenarios.settings.events import Event
 from simulators.messages import from_json
@@ -30,12 +31,53 @@ Kind = Literal[
     "inject",
     "rewind",
     "wait",
+    "write",
+    "study",
+    "select",
+    "deselect",
+    "operate",
+    "permit",
+    "cancel_permit",
 ]
+
+ItemAction = Literal["open", "close", "open_breaker", "close_breaker", "earth", "unearth", "tag", "untag"]
+
+
+@dataclass(frozen=True)
+class Item:
+    """A numbered step of a written switching order."""
+
+    action: ItemAction
+    element: str
+
+    def __str__(self) -> str:
+        return str(self.step or f"{'tag' if self.action == 'tag' else 'take the tag off'} {self.element}")
+
+    @property
+    def step(self) -> Step | None:
+        """What the field has to do. A tag is the desk's business."""
+        return None if self.action in ("tag", "untag") else Step(cast(StepAction, self.action), self.element)
+
+
+@dataclass(frozen=True)
+class Mistake:
+    """`seconds` count from the start. `kind` and `element` say where to look in the diagram."""
+
+    seconds: float
+    competence: str
+    text: str
+    should: str
+    """What should have been done."""
+    kind: str = ""
+    element: str = ""
 
 
 @dataclass(frozen=True)
 class Action:
-    """`number` is an alarm's, or the step that a rewind goes back to. `id` guards against repeats."""
+    """`id` guards against repeats. `switch` names what is tagged, or the line of a permit.
+
+    `number` is an alarm's, that of a step of the switching order, or the plant step that a rewind goes to.
+    """
 
     step: int
     author: str
@@ -49,6 +91,10 @@ class Action:
     number: int = 0
     seconds: float | None = None
     """For `wait`: the time after the step's stamp that the clock goes on to."""
+    items: tuple[Item, ...] = ()
+    """For `write`: the steps of the switching order that are still to do."""
+    mistakes: tuple[Mistake, ...] = ()
+    """For `rewind`: the safety errors in what it takes back. They still count."""
 
 
 def read_actions(folder: Path) -> list[Action]:

@@ -1,6 +1,6 @@
 """The alarm list. It knows what the telemetry shows, and no more."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,37 +31,42 @@ class Condition:
 
 @dataclass
 class Alarm:
+    """Times are seconds from the start."""
+
     number: int
     condition: Condition
     worst: Condition
     """As it read when it first was at its most urgent."""
-    raised: int
-    acknowledged: int | None = None
-    cleared: int | None = None
+    raised: float
+    waiting_since: float
+    """When it last began to wait for an acknowledgement."""
+    acknowledged: float | None = None
+    cleared: float | None = None
 
 
 class Alarms:
     def __init__(self) -> None:
         self.all: list[Alarm] = []
 
-    def update(self, step: int, conditions: list[Condition]) -> None:
+    def update(self, seconds: float, conditions: list[Condition]) -> None:
         present = {condition.key: condition for condition in conditions}
         for alarm in self.all:
             if alarm.cleared is None and (now := present.pop(alarm.condition.key, None)):
-                if now.worse_than(alarm.condition):  # It must be seen again.
-                    alarm.acknowledged = None
+                if now.worse_than(alarm.condition) and alarm.acknowledged is not None:
+                    alarm.acknowledged, alarm.waiting_since = None, seconds  # It must be seen again.
                 if now.worse_than(alarm.worst):
                     alarm.worst = now
                 alarm.condition = now
             elif alarm.cleared is None:
-                alarm.cleared = step
+                alarm.cleared = seconds
         self.all += [
-            Alarm(number, now, now, step) for number, now in enumerate(present.values(), len(self.all))
+            Alarm(number, now, now, seconds, seconds)
+            for number, now in enumerate(present.values(), len(self.all))
         ]
 
-    def acknowledge(self, step: int, number: int) -> None:
+    def acknowledge(self, seconds: float, number: int) -> None:
         if self.all[number].acknowledged is None:
-            self.all[number].acknowledged = step
+            self.all[number].acknowledged = seconds
 
     @property
     def listed(self) -> list[Alarm]:
@@ -114,27 +119,34 @@ def _exchange_conditions(setup: Setup, measurement: Measurement) -> Iterator[Con
         yield Condition(f"exchange {source.name} {unit}", 2, text, "bus", source.bus)
 
 
-def conditions(setup: Setup, measurement: Measurement, live: Bools, frozen: bool) -> list[Condition]:
+def conditions(
+    setup: Setup, measurement: Measurement, live: Bools, frozen: bool, opened: Collection[str]
+) -> list[Condition]:
+    """The breakers in `opened` are open by order, which is no cause for alarm."""
     network = setup.network
     found = list(limit_conditions(setup, measurement.vm_pu, measurement.loading_percent))
     found += _exchange_conditions(setup, measurement)
     if dead := [load.bus for load in network.loads if not live[network.bus_index[load.bus]]]:
         text = f"Loads without supply: {len(dead)}, at {listed(dead, 3)}"
         found.append(Condition("dead", 1, text, "bus", dead[0], len(dead)))
-    hidden = setup.equipment.fault_location == "hidden"
     for names, priority, text, kind in (
         (measurement.faults, 1, "Fault located on {}", "branch"),
-        (measurement.outages, 1, "Breaker open: {}", "branch"),
-        (
-            measurement.indicators - measurement.faults if hidden else (),
-            2,
-            "Fault indicator lit on {}",
-            "branch",
-        ),
+        (measurement.outages.difference(opened), 1, "Breaker open: {}", "branch"),
         (measurement.stuck, 2, "Switch {} does not answer", "switch"),
-        (measurement.unavailable, 3, "{} is out of service", ""),
     ):
         found += [
             Condition(text.format(name), priority, text.format(name), kind, name) for name in sorted(names)
         ]
-    return found + [Condition("frozen", 2, "Telemetry lost: readings are frozen")] * frozen
+    if setup.equipment.fault_location == "hidden" and (lit := sorted(measurement.indicators)):
+        found.append(Condition("indicators", 2, f"Fault indicators lit: {listed(lit, 3)}", "branch", lit[0]))
+    found += [
+        Condition(f"out {unit.name}", 3, f"{unit.name} is out of service", "bus", unit.bus)
+        for units in (network.generators, network.storages)
+        for unit in units
+        if unit.name in measurement.unavailable
+    ]
+    if frozen:
+        found.append(Condition("frozen", 2, "Telemetry lost: readings are frozen"))
+    elif measurement.age_minutes:
+        found.append(Condition("late", 3, f"Readings are {measurement.age_minutes:g} min late"))
+    return found

@@ -41,7 +41,8 @@ class ClockOrder(schemas.Pace):
             session.advance(self.skip_steps)
             if self.to_decision:
                 loop = session.desk.loop
-                session.advance(loop.clock.steps_per_control - loop.step % loop.clock.steps_per_control)
+                every = loop.clock.steps_per_control
+                session.advance(every - loop.step % every, until_news=len(sessions) == 1)
 
 
 class ToDesks(schemas.Body):

@@ -140,7 +140,8 @@ class Logbook:
     def write(self, action: Action) -> None:
         """It is on the disk, and in `history`, when this returns."""
         self._catch_up()
-        self._actions.append({key: item for key, item in to_json(action).items() if item not in (None, "")})
+        given = to_json(action).items()
+        self._actions.append({key: item for key, item in given if item not in (None, "", [])})
         self.history.append(action)
 
     def witness(self, desk: Desk) -> None:

@@ -8,17 +8,33 @@ from typing import Any
 
 from cosim.report.runs.comparison import totals, trends
 from cosim.report.runs.wording import kpi_heading, noted, stamp
-from cosim.report.toolkit import Block, Column, KeyFigure, KeyFigures, Notice, Page, Section, Table, Text
+from cosim.report.toolkit import (
+    Block,
+    Column,
+    KeyFigure,
+    KeyFigures,
+    Notes,
+    Notice,
+    Page,
+    Section,
+    Status,
+    Table,
+    Text,
+    number,
+)
 from cosim.results.run import Run
 from cosim.results.verdicts import Verdict
 from cosim.training.actions import Action, in_effect
-from cosim.training.wording import describe_action
+from cosim.training.assessment import COMPETENCE_LABELS, NAMES
+from cosim.training.replay import replay_block
+from cosim.training.wording import describe_action, sentence
 from cosim.validation.results import verdict_table
 from scenarios.clock import Clock
 from scenarios.settings.file import Settings
 
 SIDES = {"attempt": "This attempt", "passive": "Doing nothing", "mpc": "MPC"}
 _RESPONSES = "Raised", "Priority", "Alarm", "Acknowledged", "First order", "Cleared"
+_HELP = "advice", "hand_overs", "mpc_orders", "rewinds"
 _TIME = Column("Time", unbroken=True)
 
 
@@ -33,8 +49,11 @@ def debrief_page(
     runs: Mapping[str, Run],
     cautions: Sequence[str] = (),
 ) -> Page:
-    """`results` is as in debrief.json. The first format has no responses, no timeline and no `runs`."""
-    sections = [Section("Score", [*map(Notice, cautions), *_score(results, history)])]
+    """`results` is as in debrief.json. The first format has no assessment, no timeline and no `runs`."""
+    sections = [Section("Score", _score(results, history))]
+    if "competences" in results:
+        sections = [Section("Assessment", _assessment(results)), *_mistakes(results, runs), *sections]
+    sections[0] = Section(sections[0].title, [*map(Notice, cautions), *sections[0].blocks])
     if "timeline" in results:
         caption = "Minutes of simulated time after the alarm; a dash is never."
         responses = Table("", _RESPONSES, results["responses"], caption)
@@ -66,6 +85,34 @@ def record_page(
         _actions(settings, history),
     ]
     return Page(f"Record: {title(settings)}", sections, f"seed {settings.seed}")
+
+
+def _assessment(results: Mapping[str, Any]) -> list[Block]:
+    verdicts = {True: Status("pass", "good"), False: Status("fail", "bad"), None: "not judged"}
+    rows = [
+        [c["name"], verdicts[c["passed"]], c["standard"], c["measure"], *(_figure(c[side]) for side in SIDES)]
+        for c in results["competences"]
+    ]
+    sides = (Column(name, numeric=True) for name in SIDES.values())
+    caption = "Of several faults, the slowest counts. One that was never dealt with counts until the end."
+    used = ", ".join(f"{COMPETENCE_LABELS[name].lower()} {results['competence'][name]}" for name in _HELP)
+    verdict = sentence(results["verdict"])
+    return [
+        Notice(f"{verdict}.", "good") if results["passed"] else Notes(verdict, results["reasons"], "bad"),
+        Table("", ["Competence", "Verdict", "Standard", "Measure", *sides], rows, caption, scrolls=False),
+        Text(f"Help taken: {used}."),
+    ]
+
+
+def _figure(value: float | None) -> str:
+    return "" if value is None else number(value, 0 if value == round(value) or abs(value) >= 100 else 1)
+
+
+def _mistakes(results: Mapping[str, Any], runs: Mapping[str, Run]) -> list[Section]:
+    rows = [(m["time"], NAMES[m["competence"]], m["text"], m["should"]) for m in results["mistakes"]]
+    table = Table("", (_TIME, "Competence", "What happened", "What should have been done"), rows)
+    replay = [replay_block(results["replay"], results["mistakes"], runs["attempt"])] if runs else []
+    return [Section("Replay", replay), Section("Mistakes", [table if rows else Text("There was none.")])]
 
 
 def _score(results: Mapping[str, Any], history: Sequence[Action]) -> list[Block]:

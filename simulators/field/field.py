@@ -221,6 +221,15 @@ class Field:
         """A twin of the switchgear once the orders under way are done, if no hidden trouble stops them."""
         return self._switching.expected()
 
+    def known(self) -> Switchgear:
+        """The same as it stands now, without the orders under way."""
+        return self._gear.as_known()
+
+    @property
+    def brisk(self) -> bool:
+        """Whether a step is being made that waits for no crew and no slow drive."""
+        return self._switching.brisk
+
     def _stamp(self, step: int) -> float:
         return 60.0 * self._clock.plant_step_minutes * step
 

@@ -31,6 +31,7 @@ class Moment(Shared):
     held: Names
     earthed: Names
     tagged: Names
+    opened_by_order: Names
 
     def same_state(self, other: "Moment") -> bool:
         return vars(self) | {"seconds": other.seconds} == vars(other)
@@ -74,7 +75,7 @@ class Switchgear:
 
     def moment(self, seconds: float) -> Moment:
         sets = self.faults, self.located, self.stuck, self.held, self.earthed, self.tagged
-        return Moment(seconds, self.lasting, *sets)
+        return Moment(seconds, self.lasting, *sets, self.opened_by_order)
 
     def as_known(self) -> "Switchgear":
         """A twin for rehearsals, without the troubles that the control room cannot know."""
@@ -130,7 +131,7 @@ class Switchgear:
 
     def blocked(self, step: Step) -> str | None:
         """Why a step's own device may not move now."""
-        if step.element in self.tagged:
+        if step.element in self.tagged and step.device != "earth":
             return f"{step.element} has a do-not-operate tag"
         if step.action == "close_breaker" and step.element in self.held:
             return f"{step.element} is out of service"

@@ -33,7 +33,7 @@
       show(frame);
     };
     const toggle = () => {
-      timer = timer ? clearInterval(timer) : setInterval(() => go((slider.valueAsNumber + 1) % (last + 1)), 150);
+      timer = timer ? clearInterval(timer) : setInterval(() => go((slider.valueAsNumber + 1) % (last + 1)), data.log.length ? 700 : 150);
       play.textContent = timer ? "Pause" : "Play";
     };
     slider.max = last;
@@ -44,6 +44,34 @@
     play.hidden = last < 3;
     back.hidden = on.hidden = last < 3 || !changes.length;
     go(data.start);
+    return go;
+  }
+
+  /** The remarks, each of which leads to its frame and place, and the log of the frame that is shown. */
+  function addRemarks(figure, { remarks, log }, go) {
+    const node = (tag, ...children) => {
+      const made = document.createElement(tag);
+      made.append(...children);
+      return made;
+    };
+    const buttons = remarks.map(({ frame, text, detail, kind, element }) => {
+      const button = node("button", `✕ ${text}`, node("span", detail));
+      button.onclick = () => {
+        go(frame);
+        if (kind) figure.diagram.reveal(kind, element);
+      };
+      return button;
+    });
+    const [list, lines] = [node("ol", ...buttons.map((button) => node("li", button))), node("ul")];
+    Object.assign(lines, { tabIndex: 0, ariaLabel: "Log of this moment" });
+    figure.classList.add("remarked");
+    figure.append(node("aside", ...(remarks.length ? [node("h3", "Mistakes"), list] : []), node("h3", "At this moment"), lines));
+    return (frame) => {
+      buttons.forEach((button, at) => (button.ariaCurrent = remarks[at].frame === frame));
+      const first = buttons.find((button) => button.ariaCurrent === "true");
+      if (first && !list.contains(document.activeElement)) list.scrollTop = first.offsetTop - list.offsetTop;
+      lines.replaceChildren(...log.filter(([at]) => at === frame).map(([, text]) => node("li", text)));
+    };
   }
 
   for (const figure of document.querySelectorAll("figure.diagram")) {
@@ -57,7 +85,10 @@
       unpack(data.loading_percent, branches.length, reading(10)),
     ]).then(([closed, infeed, voltage, loading]) => {
       figure.diagram = new OneLine(figure.querySelector(".canvas"), data.drawing);
+      let go;
+      const remark = (data.remarks.length || data.log.length) && addRemarks(figure, data, (frame) => go?.(frame));
       const show = (frame) => {
+        if (remark) remark(frame);
         const topology = data.topology[frame];
         figure.diagram.update({
           closed: closed(topology),
@@ -65,9 +96,10 @@
           outages: data.outages[topology],
           vm_pu: voltage(frame),
           loading_percent: loading(frame),
+          ...data.marks[frame],
         });
       };
-      if (data.labels.length > 1) addSlider(figure, data, show);
+      if (data.labels.length > 1) go = addSlider(figure, data, show);
       else show(0);
       figure.classList.add("drawn");
     });

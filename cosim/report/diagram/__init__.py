@@ -3,7 +3,7 @@
 A live page sends `drawing(network)` once and `state(...)` at each change. A report takes a `Diagram` block.
 """
 
-from cosim.report.diagram.block import Diagram, Frames
+from cosim.report.diagram.block import Diagram, Frames, Remark
 from cosim.report.diagram.messages import drawing, state
 
-__all__ = ["Diagram", "Frames", "drawing", "state"]
+__all__ = ["Diagram", "Frames", "Remark", "drawing", "state"]

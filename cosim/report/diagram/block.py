@@ -3,7 +3,7 @@
 import base64
 import math
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -32,6 +32,19 @@ class Frames:
     loading_percent: Floats | None = None
     outages: Sequence[frozenset[str]] | None = None
     """The branches that are out of service in each frame."""
+    marks: Sequence[Mapping[str, Any]] | None = None
+    """Further parts of each frame's state, such as faults and tags. Breakers are then drawn too."""
+
+
+@dataclass(frozen=True)
+class Remark:
+    """Listed beside the diagram. It leads to its frame, and to the bus, branch or switch that it names."""
+
+    frame: int
+    text: str
+    detail: str = ""
+    kind: str = ""
+    element: str = ""
 
 
 @dataclass(frozen=True)
@@ -48,6 +61,9 @@ class Diagram(Block):
     start: int = 0
     caption: str = ""
     wide: bool = True
+    remarks: Sequence[Remark] = ()
+    log: Sequence[tuple[int, str]] = ()
+    """Lines that are shown with their frame."""
 
     def data(self) -> dict[str, Any]:
         topology = Topology(self.network)
@@ -66,23 +82,36 @@ class Diagram(Block):
         ]
         states = [(np.frombuffer(row, dtype=bool), out) for row, out in distinct]
         return {
-            "drawing": drawing(self.network, self.limits),
+            "drawing": drawing(self.network, self.limits, equipment=frames.marks is not None),
+            "marks": list((frames.marks or ())[shown]),
+            "remarks": [vars(remark) | {"frame": remark.frame // stride} for remark in self.remarks],
+            "log": [[frame // stride, text] for frame, text in self.log],
             "labels": list(frames.labels[shown]),
             "start": self.start // stride,
             "stride": stride,
             "topology": which,
-            "closed": _packed(np.array([row for row, _ in states])),
-            "infeed": _packed(np.array([supplying_infeeds(topology, *state) + 1 for state in states])),
+            "closed": packed(np.array([row for row, _ in states])),
+            "infeed": packed(np.array([supplying_infeeds(topology, *state) + 1 for state in states])),
             "outages": [sorted(self.network.branch_index[name] for name in out) for _, out in states],
-            "vm_pu": None if frames.vm_pu is None else _packed(frames.vm_pu[shown] * 10_000),
+            "vm_pu": None if frames.vm_pu is None else packed(frames.vm_pu[shown] * 10_000),
             "loading_percent": (
-                None if frames.loading_percent is None else _packed(frames.loading_percent[shown] * 10)
+                None if frames.loading_percent is None else packed(frames.loading_percent[shown] * 10)
             ),
         }
 
 
-def _packed(rows: NDArray[Any]) -> str:
+def packed(rows: NDArray[Any]) -> str:
     """Sixteen-bit whole numbers, each as its difference from the row before, deflated."""
     whole = np.where(np.isfinite(rows), np.clip(rows + 0.5, 0, MISSING - 1), MISSING).astype("<u2")
     whole[1:] -= whole[:-1].copy()
     return base64.b64encode(zlib.compress(whole.tobytes(), 1)).decode()
+
+
+def unpacked(text: str, count: int, width: int) -> Floats:
+    """The inverse of `packed`, for so many rows. Raises ValueError if it is damaged."""
+    try:
+        data = zlib.decompressobj().decompress(base64.b64decode(text), 2 * count * width + 1)
+    except zlib.error as error:
+        raise ValueError(f"packed readings are damaged ({error})") from None
+    whole = np.frombuffer(data, dtype="<u2").reshape(count, width).cumsum(axis=0, dtype="<u2")
+    return np.where(whole == MISSING, np.nan, whole)

@@ -15,13 +15,15 @@ from scenarios.arrays import Bools, Floats, Ints
 from scenarios.network.envelope import Envelope
 from scenarios.network.model import Branch, Line, Network
 from scenarios.network.topology import DEAD, Topology
+from scenarios.network.wires import Wires
 from scenarios.settings.operation import Limits
 
 
-def drawing(network: Network, limits: Limits | None = None) -> dict[str, Any]:
+def drawing(network: Network, limits: Limits | None = None, equipment: bool = False) -> dict[str, Any]:
     """What never changes: names, ratings, and the layouts, of which the first is shown first.
 
     With `limits`, each element is held to its own, or else to these. Without, nothing is a violation.
+    With `equipment`, breakers are drawn too, and switches that need a crew are marked.
     """
     topology = Topology(network)
     layouts = {"Map": map_layout(network), "Feeders": feeder_layout(network)}
@@ -40,6 +42,17 @@ def drawing(network: Network, limits: Limits | None = None) -> dict[str, Any]:
         "infeeds": [infeed.name for infeed in topology.infeeds],
         "colours": COLOURS,
         "limits": _limits(Envelope.of(network, limits)) if limits else {},
+        **(_equipment(network) if equipment else {}),
+    }
+
+
+def _equipment(network: Network) -> dict[str, Any]:
+    """Each breaker is its branch, and the end that it is drawn at: a transformer's is on its low side."""
+    wires = Wires(network)
+    breakers = sorted(network.branch_index[name] for name in wires.breakers)
+    return {
+        "breakers": [[i, int(i >= len(network.lines) or not wires.breaker_ends[i, 0])] for i in breakers],
+        "manual": [index for index, switch in enumerate(network.switches) if switch.manual],
     }
 
 

@@ -12,7 +12,6 @@ export class SetPoints {
   constructor(room, add) {
     this.#room = room;
     const { point, scope, unit } = this.#fields;
-    byId("devices").hidden = !room.desk.setpoints.length;
     offer(point, room.desk.setpoints.map(({ field, label }) => [field, label]));
     point.onchange = () => {
       for (const select of [scope, unit]) select.replaceChildren();

@@ -2,6 +2,7 @@
 
 import errno
 import json
+import re
 import shutil
 from contextlib import closing
 from pathlib import Path
@@ -77,7 +78,8 @@ def test_a_debrief_is_made_again_from_what_was_stored_whatever_has_changed(playe
     showing = Attempt.read(folder).show()
     assert not showing.replayed and not showing.cautions
     tables = [
-        page.split("<script")[0] for page in (showing.page.html(), (played / "report.html").read_text())
+        re.sub("(?s)<script.*?</script>", "", page)
+        for page in (showing.page.html(), (played / "report.html").read_text())
     ]
     assert tables[0] == tables[1] and "What the MPC did" in tables[0]
     stored = json.loads((folder / "debrief.json").read_text())

@@ -79,7 +79,7 @@ def test_a_rewind_takes_back_what_followed_and_the_log_replays_exactly(session, 
     session.act(Action(0, "instructor", "inject", event=cosim.Event(kind="line_fault", element="b0-b1")))
     session.advance(2)
     session.act(Action(0, "instructor", "rewind", number=2))
-    assert session.shown["instructor"] | {"version": 0} == earlier | {"version": 0}
+    assert session.shown["instructor"] | (aside := {"version": 0, "glance": 0}) == earlier | aside
     session.act(Action(0, "trainee", "hand_over"))
     session.advance(5)
     with closing(Session(session.scenario, tmp_path)) as again:

@@ -22,6 +22,12 @@ function legend(drawing, mode) {
     entry("Open", path("open", dash), path("hollow", square(0, 0, 4.5))),
     entry("Off normal", path("moved", circle(0, 0, 8))),
   ];
+  const equipment = [
+    entry("Breaker", path("closed", breakerShape(0, 0, 5.5))),
+    ...(drawing.manual?.length ? [entry("M: manual")] : []),
+    entry("Indicator", path("indicator", bolt(0, 0, 7))),
+    entry("Patrolled", path("patrolled", tick(0, 0, 4))),
+  ];
   const violations = [
     entry("Overload", path("overload", dash), path("line", dash)),
     entry("Voltage low", path("breach", triangle(0, 0, -6))),
@@ -31,6 +37,7 @@ function legend(drawing, mode) {
     ...colours,
     ...levels,
     ...(levels.length ? positions : []),
+    ...(drawing.breakers ? equipment : []),
     entry("Dead", path("dead", dash), path("cross", cross(0, 0, 3.5))),
     ...("vm_min_pu" in drawing.limits ? violations : []),
     entry("Width: loading"),

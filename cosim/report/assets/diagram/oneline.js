@@ -49,6 +49,11 @@ class OneLine {
     this.#goTo(this.#named(kind, name));
   }
 
+  /** The words of its tooltip. */
+  describe(kind, name) {
+    return this.#reading.describe(this.#named(kind, name));
+  }
+
   deselect() {
     this.#choose(null);
   }

@@ -8,6 +8,8 @@ class Painter {
     this.buses();
     this.transformers();
     this.switches();
+    this.breakers();
+    this.findings();
     this.urgentLabels();
     if (mode === "Supply" && this.drawing.infeeds.length > 1) this.letters();
     this.otherLabels();
@@ -66,6 +68,7 @@ class Painter {
     const perBranch = new Uint16Array(drawing.branches.length);
     for (const { branch } of drawing.switches) perBranch[branch]++;
     const plenty = drawing.switches.length > drawing.branches.length / 2;
+    const manual = new Set(drawing.manual);
     this.notable = [];
     drawing.switches.forEach(({ level, normal, branch }, index) => {
       const [[x, y], closed, route] = [view.switches[index], reading.closed[index], view.routes[branch]];
@@ -76,15 +79,43 @@ class Painter {
       if (closed !== normal) picture.add("moved", circle(x, y, 10 * size));
       picture.add(closed ? "closed" : "hollow", switchShape(level, x, y, size));
       picture.take(x, y, (closed !== normal ? 8 : 5) * size);
+      if (manual.has(index) && size >= 0.8) {
+        picture.texts.push(svg("text", { x, y: y + 2.7, class: closed ? "manual" : "manual dark" }, "M"));
+      }
       if (notable) this.notable.push(index);
       this.targets.push({ kind: "switch", index, points: [[x, y]], reach: 10 });
     });
   }
 
+  breakers() {
+    const { picture, reading, view } = this;
+    for (const [index, end] of reading.breakers) {
+      const route = end ? view.routes[index].toReversed() : view.routes[index];
+      const [[x, y], open] = [along(route, 16, index < this.drawing.line_count ? 0.4 : 0.2), reading.out.has(index)];
+      if (!picture.shows([x, y])) continue;
+      if (open) picture.add("moved", circle(x, y, 9));
+      picture.add(open ? "hollow" : "closed", breakerShape(x, y, open ? 5.5 : 5.5 * Math.max(this.size, 0.8)));
+      picture.take(x, y, open ? 8 : 5);
+      this.targets.push({ kind: "branch", index, points: [[x, y]], reach: 9 });
+    }
+  }
+
+  /** Lit fault indicators, and the lines that a patrol has found sound. */
+  findings() {
+    const { picture, reading, view } = this;
+    for (const [style, lines, shape, r, dy] of [["indicator", reading.indicators, bolt, 7, -10], ["patrolled", reading.patrolled, tick, 4, 8]]) {
+      for (const [x, y] of lines.map(view.middle).filter((point) => picture.shows(point))) {
+        picture.add(style, shape(x, y + dy, r));
+        picture.take(x, y + dy, 4, r);
+      }
+    }
+  }
+
   urgentLabels() {
     const { picture, reading, view, drawing } = this;
-    for (const index of reading.faults) picture.label(view.middle(index), "✕ Fault", 5, "alarm");
-    for (const [index, text] of reading.tags) picture.label(view.switches[index], short(text), 9, "alarm");
+    for (const index of reading.faults) picture.label(view.middle(index), "✕ Fault", 5, "urgent");
+    for (const [index, text] of reading.notes) picture.label(view.middle(index), text, 5, "urgent");
+    for (const [index, text] of reading.tags) picture.label(view.switches[index], short(text), 9, "urgent");
     view.transformers.forEach((point, i) => {
       const index = drawing.line_count + i;
       const style = reading.isOverloaded(index) || reading.out.has(index) ? "alarm" : "strong";

@@ -1,6 +1,6 @@
 /** One picture: shapes of one style share a path, and a label goes only where nothing else is. */
 class Picture {
-  static LAYERS = "highlight overload open dead line dot cross blank winding moved closed hollow breach";
+  static LAYERS = "highlight overload open dead line leader dot cross blank winding moved closed hollow breach indicator patrolled";
   static CELL = 2;
   static LINE = 1;
   static SOLID = 2;
@@ -45,20 +45,24 @@ class Picture {
     return true;
   }
 
-  /** Writes beside a symbol of radius `gap`, if there is room. A styled label may cover lines to fit. */
+  /** Writes beside a symbol of radius `gap`, if there is room. A styled label may cover lines to fit,
+   * and an urgent one goes further out rather than be left away. */
   label([x, y], text, gap, style = "") {
     if (!this.shows([x, y]) || this.texts.length > 1500) return false;
     const sides = [[0, -1], [0, 1], [1, -1], [1, 1], [-1, -1], [-1, 1], [1, 0], [-1, 0]];
     const font = `${style ? 700 : 400} 10.5px ${this.font}`;
     if (font !== this.measuring) Picture.ruler.font = this.measuring = font;
     const [rx, ry] = [Picture.ruler.measureText(text).width / 2 + 1, 4.5];
-    for (const [overLines, extra] of style ? [[false, 0], [false, 6], [true, 0], [true, 8]] : [[false, 0]]) {
+    const tries = style ? [[false, 0], [false, 6], [true, 0], [true, 8]] : [[false, 0]];
+    if (style === "urgent") tries.push([true, 14], [true, 22], [true, 32], [true, 44]);
+    for (const [overLines, extra] of tries) {
       for (const [sx, sy] of sides) {
         const cx = x + sx * (rx + (sy ? 3 : gap + extra + 3));
         const cy = y + sy * (ry + gap + extra + 2.5);
         const inside = cx > rx && cy > ry && cx + rx < this.width && cy + ry < this.height;
         if (!inside || !this.isFree(cx, cy, rx, ry, overLines)) continue;
         this.take(cx, cy, rx + 2, ry + 1);
+        if (extra > 8) this.add("leader", polyline([[x, y], [cx - sx * rx, cy - sy * ry]]));
         this.texts.push(svg("text", { x: cx - rx + 1, y: cy + 3.7, class: style }, text));
         return true;
       }

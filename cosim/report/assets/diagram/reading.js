@@ -1,7 +1,11 @@
 /** What a state means for each element, and the words for it. */
 class Reading {
   constructor(drawing, state) {
-    Object.assign(this, { drawing, vm_pu: [], loading_percent: [], outages: [], faults: [] }, state);
+    const none = { vm_pu: [], loading_percent: [], outages: [], faults: [], indicators: [], patrolled: [] };
+    Object.assign(this, { drawing, ...none }, state);
+    this.notes = new Map(state.notes);
+    this.breakers = new Map(drawing.breakers);
+    this.doubt = this.quality?.stale ? "?" : "";
     this.tags = new Map(state.tags);
     this.out = new Set(this.outages);
     this.open = new Set(this.outages);
@@ -34,13 +38,13 @@ class Reading {
 
   loadingText(branch) {
     const loading = this.loading_percent[branch];
-    if (this.out.has(branch)) return "out of service";
+    if (this.out.has(branch)) return this.breakers.has(branch) ? "breaker open" : "out of service";
     if (loading == null) return "";
-    return this.isOverloaded(branch) ? `▲ ${loading.toFixed(1)} %` : `${loading.toFixed(0)} %`;
+    return (this.isOverloaded(branch) ? `▲ ${loading.toFixed(1)} %` : `${loading.toFixed(0)} %`) + this.doubt;
   }
 
   voltageText(bus, decimals = 3) {
-    return ["▼ ", "", "▲ "][this.breach(bus) + 1] + (this.vm_pu[bus]?.toFixed(decimals) ?? "");
+    return ["▼ ", "", "▲ "][this.breach(bus) + 1] + (this.vm_pu[bus]?.toFixed(decimals).concat(this.doubt) ?? "");
   }
 
   /** Supplying infeed, distance from the middle of the band, or loading, as a colour. A bus has no `branch`. */
@@ -78,24 +82,34 @@ class Reading {
     const { buses, branches, switches, infeeds, line_count } = this.drawing;
     const supply = (bus) =>
       this.isDead(bus) ? "dead" : `fed by ${infeeds[this.infeed[bus]]} (${letter(this.infeed[bus])})`;
-    const sides = (branch) => branches[branch].ends.map((bus) => `Bus ${buses[bus].name}: ${supply(bus)}`);
+    const sides = (branch) => branches[branch].ends.map((bus) => `${titled("Bus", buses[bus].name)}: ${supply(bus)}`);
     const limit = (branch) => (this.limit(branch) ? `, limit ${Number(this.limit(branch).toFixed(1))} %` : "");
-    const loading = (branch) => this.loadingText(branch) && `Loading: ${this.loadingText(branch)}${limit(branch)}`;
+    const quality = (value) => this.quality && (value == null ? "No reading" : `Reading: ${this.quality.text}`);
+    const loading = (branch) => [
+      this.loadingText(branch) && `Loading: ${this.loadingText(branch)}${limit(branch)}`,
+      quality(this.loading_percent[branch]),
+      this.faults.includes(branch) && "Fault",
+      this.indicators.includes(branch) && "Fault indicator lit",
+      this.patrolled.includes(branch) && "Patrolled: no fault",
+      this.notes.get(branch),
+    ].filter(Boolean).join("\n");
     const position = (closed) => (closed ? "closed" : "open");
     let lines;
     if (kind === "bus") {
       const voltage = this.vm_pu[index] != null && `${this.voltageText(index, 4)} pu`;
       const band = this.band(index)[0] && !buses[index].source && `Band: ${this.band(index).join(" to ")} pu`;
-      lines = [`Bus ${buses[index].name}: ${supply(index)}`, voltage, band, ...buses[index].about];
+      lines = [`${titled("Bus", buses[index].name)}: ${supply(index)}`, voltage, quality(this.vm_pu[index]), band, ...buses[index].about];
     } else if (kind === "branch") {
       const { name, about } = branches[index];
-      const title = `${index < line_count ? "Line" : "Transformer"} ${name}`;
-      lines = [title + (this.open.has(index) ? ": open" : ""), loading(index), about, ...sides(index)];
+      const title = titled(index < line_count ? "Line" : "Transformer", name);
+      const breaker = this.breakers.has(index) && `Breaker: ${position(!this.out.has(index))}`;
+      lines = [title + (this.open.has(index) ? ": open" : ""), breaker, loading(index), about, ...sides(index)];
     } else {
       const { name, level, normal, branch } = switches[index];
       const role = `${level ? `Level ${"I".repeat(level)}` : "Not operated"}, normally ${position(normal)}`;
-      const title = `Switch ${name}: ${position(this.closed[index])}`;
-      lines = [title, this.tags.get(index), role, loading(branch), ...sides(branch)];
+      const manual = this.drawing.manual?.includes(index) && "Manual: a crew must go there";
+      const title = `${titled("Switch", name)}: ${position(this.closed[index])}`;
+      lines = [title, this.tags.get(index), role, manual, `In ${branches[branch].name}`, loading(branch), ...sides(branch)];
     }
     return lines.filter(Boolean).join("\n");
   }

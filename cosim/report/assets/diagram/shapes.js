@@ -13,6 +13,9 @@ const diamond = (x, y, r) => `${at(x - r, y)}l${r} ${-r}l${r} ${r}l${-r} ${r}z`;
 const slab = (x, y, r) => `${at(x - r / 2, y - r)}h${r}v${2 * r}h${-r}z`;
 const cross = (x, y, r) => `${at(x - r, y - r)}l${2 * r} ${2 * r}m0 ${-2 * r}l${-2 * r} ${2 * r}`;
 const triangle = (x, y, r) => `${at(x, y - r)}l${r} ${1.7 * r}h${-2 * r}z`;
+const bolt = (x, y, r) => `${at(x + 0.5 * r, y - r)}l${-1.1 * r} ${1.15 * r}h${0.55 * r}l${-0.45 * r} ${0.85 * r}l${1.1 * r} ${-1.2 * r}h${-0.55 * r}z`;
+const tick = (x, y, r) => `${at(x - r, y)}l${0.7 * r} ${0.8 * r}l${1.3 * r} ${-1.7 * r}`;
+const breakerShape = (x, y, r) => `${at(x - r, y)}l${r / 2} ${-r}h${r}l${r / 2} ${r}l${-r / 2} ${r}h${-r}z`;
 const grid = (x, y, r) => square(x, y, r) + cross(x, y, r) + diamond(x, y, r);
 const polyline = (points) => points.map(([x, y], i) => (i ? "L" : "M") + at(x, y).slice(1)).join("");
 const switchShape = (level, x, y, size) =>
@@ -22,6 +25,7 @@ const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 const pairs = (flat) => Array.from({ length: flat.length / 2 }, (_, i) => [flat[2 * i], flat[2 * i + 1]]);
 const letter = (n) => (n < 26 ? "" : letter(Math.floor(n / 26) - 1)) + String.fromCharCode(65 + (n % 26));
 const short = (name) => (name.length > 26 ? `${name.slice(0, 25)}…` : name);
+const titled = (kind, name) => (name.toLowerCase().includes(kind.toLowerCase()) ? name : `${kind} ${name}`);
 const counted = (n, one, many) => (n ? `${n} ${n === 1 ? one : many}` : "");
 
 function svg(tag, attributes, text = "") {
@@ -40,6 +44,17 @@ function badge(x, y, infeed, colours) {
     svg("path", { class: "dot", color, d: circle(x, y, infeed < 26 ? 6.5 : 8.5) }),
     svg("text", { x, y: y + 3.3, class: style }, letter(infeed)),
   ];
+}
+
+/** The point so many pixels along a route, but no further than a share of its length. */
+function along(points, pixels, share) {
+  const lengths = points.slice(1).map((point, i) => distance(point, [points[i]]));
+  let left = Math.min(pixels, share * lengths.reduce((sum, length) => sum + length, 0));
+  for (const [i, length] of lengths.entries()) {
+    if (left < length) return points[i].map((value, axis) => value + ((points[i + 1][axis] - value) * left) / length);
+    left -= length;
+  }
+  return points.at(-1);
 }
 
 function distance([x, y], points) {
