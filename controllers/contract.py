@@ -129,8 +129,35 @@ class Crew:
     travelling: bool = False
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Status:
+    """What protection, orders and crews are doing. The field states it, and a measurement passes it on."""
+
+    woken: bool = False
+    """Whether there is news from the field, such as a trip, that no command has answered yet."""
+    under_way: tuple[Step, ...] = ()
+    """What is left of the orders in hand, and the breakers that auto-reclosing is about to try."""
+    open_breakers: frozenset[str] = frozenset()
+    """The `outages` that an order can end."""
+    trips: Mapping[str, int] = field(default_factory=dict)
+    """How often each breaker has tripped for a fault, if it has."""
+    indicators: frozenset[str] = frozenset()
+    """The lines whose fault indicator is lit."""
+    patrolling: frozenset[str] = frozenset()
+    """The lines that a patrol has yet to inspect."""
+    patrolled: frozenset[str] = frozenset()
+    """The lines on which a patrol has found no fault."""
+    crews: tuple[Crew, ...] = ()
+    tagged: frozenset[str] = frozenset()
+    """Switches and breakers with a do-not-operate tag."""
+    earthed: frozenset[str] = frozenset()
+    """Branches that are earthed for work; no path may join them to a supply."""
+    declined: frozenset[str] = frozenset()
+    """Switches that were not closed within the last hour, since their transfer would have interrupted."""
+
+
 @dataclass(frozen=True, eq=False)
-class Measurement(_Message):
+class Measurement(_Message, Status):
     """The latest telemetry. The state of the equipment is that of this instant, and electrical values are
     those of that state under the demand and generation of the plant step that has just ended.
 
@@ -168,27 +195,6 @@ class Measurement(_Message):
     source_q_mvar: Annotated[Floats | None, Per("sources", "Mvar")] = None
     age_minutes: float = 0.0
     """By how much the electrical readings are late, as their time tags show."""
-    woken: bool = False
-    """Whether there is news from the field, such as a trip, that no command has answered yet."""
-    under_way: tuple[Step, ...] = ()
-    """What is left of the orders in hand, and the breakers that auto-reclosing is about to try."""
-    open_breakers: frozenset[str] = frozenset()
-    """The `outages` that an order can end."""
-    trips: Mapping[str, int] = field(default_factory=dict)
-    """How often each breaker has tripped for a fault, if it has."""
-    indicators: frozenset[str] = frozenset()
-    """The lines whose fault indicator is lit."""
-    patrolling: frozenset[str] = frozenset()
-    """The lines that a patrol has yet to inspect."""
-    patrolled: frozenset[str] = frozenset()
-    """The lines on which a patrol has found no fault."""
-    crews: tuple[Crew, ...] = ()
-    tagged: frozenset[str] = frozenset()
-    """Switches and breakers with a do-not-operate tag."""
-    earthed: frozenset[str] = frozenset()
-    """Branches that are earthed for work; no path may join them to a supply."""
-    declined: frozenset[str] = frozenset()
-    """Switches that were not closed within the last hour, since their transfer would have interrupted."""
     capacitor_step: Annotated[Floats | None, Per("capacitor_banks")] = None
 
 

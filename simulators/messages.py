@@ -15,7 +15,7 @@ from typing import Any, Literal, TypeVar, Union, cast, get_args, get_origin, get
 import numpy as np
 from pydantic import BaseModel
 
-from controllers.contract import Action, Command, Crew, Plan, Step
+from controllers.contract import Action, Command, Plan, Status
 from scenarios.arrays import Bools, Floats
 from scenarios.settings.events import Event
 from scenarios.sharing import Shared
@@ -153,7 +153,7 @@ class Distortion:
 
 
 @dataclass(frozen=True, eq=False)
-class FieldState(Shared):
+class FieldState(Shared, Status):
     """The equipment at an instant. That of a plant step shows its middle, with the step's operations and log,
     its `spans` if the state changed during it, and the state `after` it."""
 
@@ -173,17 +173,6 @@ class FieldState(Shared):
     distortion: Distortion = Distortion()
     log: tuple[LogEntry, ...] = ()
     hidden_faults: frozenset[str] = frozenset()
-    woken: bool = False
-    under_way: tuple[Step, ...] = ()
-    open_breakers: frozenset[str] = frozenset()
-    trips: Mapping[str, int] = field(default_factory=dict)
-    indicators: frozenset[str] = frozenset()
-    patrolling: frozenset[str] = frozenset()
-    patrolled: frozenset[str] = frozenset()
-    crews: tuple[Crew, ...] = ()
-    tagged: frozenset[str] = frozenset()
-    earthed: frozenset[str] = frozenset()
-    declined: frozenset[str] = frozenset()
     settling: bool = False
     """Whether this is in the first minute of switching, in which no breach of a limit is counted."""
     spans: tuple["Span", ...] = ()
