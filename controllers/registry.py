@@ -6,7 +6,7 @@ import sys
 import traceback
 from pathlib import Path
 
-from controllers.contract import Controller, Setup
+from controllers.contract import Controller
 from scenarios.errors import Finding, InputError, suggest
 
 BUILT_IN = {
@@ -59,10 +59,6 @@ def controller_class(spec: str) -> type[Controller]:
             Finding(file, f"{name} has no {method} method", f"Write {method}(self, observation).")
         )
     return classes[name]
-
-
-def create_controller(spec: str, setup: Setup) -> Controller:
-    return controller_class(spec)(setup)
 
 
 def _run_file(path: Path) -> dict[str, object]:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from controllers.contract import Observation
-from controllers.registry import BUILT_IN
+from controllers.registry import BUILT_IN, controller_file
 from cosim.loop.loop import Loop
 from cosim.loop.pacing import Pacer
 from cosim.results.folder import REPORT_FILE, SCENARIO_FILE, open_run, stored_settings
@@ -152,14 +152,10 @@ def _same_run(earlier: Run, scenario: Scenario, controller: ControllerLike | Non
             Finding(place, "An earlier release began this run, and results are not mixed", remedy)
         )
     findings = []
-    if controller is None and name not in BUILT_IN and not earlier.complete:
-        # Like a scenario file, a run folder is data, and never makes code run.
-        remedy = "Name it again with --controller."
-        if name in ("http", "scada"):
-            remedy = "Its client decided from outside, so it cannot be resumed. Start a new run."
-        findings.append(Finding(place, f"This run had the controller {name}", remedy))
-    elif controller is not None and controller_name(controller) != name:
-        findings.append(Finding(place, f"This run had the controller {name}", "Resume it with the same one."))
+    # Like a scenario file, a run folder is data, and never makes code run.
+    unnamed = controller is None and name not in BUILT_IN and not earlier.complete
+    if unnamed or (controller is not None and controller_name(controller) != name):
+        findings.append(Finding(place, f"This run had the controller {name}", _how_to_resume(name)))
     before, now = (stored_settings(s).model_dump(mode="json") for s in (earlier.settings, scenario.settings))
     now["control"]["controller"] = before["control"]["controller"]
     before["network"], now["network"] = earlier.network, scenario.network
@@ -169,3 +165,11 @@ def _same_run(earlier: Run, scenario: Scenario, controller: ControllerLike | Non
     if findings:
         raise InputError(*findings)
     return str(name) if controller is None else controller
+
+
+def _how_to_resume(controller: str) -> str:
+    if controller in BUILT_IN:
+        return "Resume it with the same one."
+    if controller_file(controller) is not None:
+        return "Name it again with --controller."
+    return "Pass it to cosim.run again. If a client decided from outside, the run cannot be resumed."

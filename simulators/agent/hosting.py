@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, Protocol
 
-from controllers import registry
 from controllers.contract import Command, Controller, Observation, Plan
 from scenarios.errors import InputError
 from scenarios.network.model import Network
@@ -59,10 +58,9 @@ def call(controller: Controller, network: Network, stage: Stage, observation: Ob
 
 
 def describe(error: BaseException) -> str:
-    frame = traceback.extract_tb(error.__traceback__)[-1]
-    # If the call itself failed, the last frame is the caller's, and would mislead.
-    called = frame.filename not in (__file__, registry.__file__, str(Path(__file__).with_name("agent.py")))
-    place = f" ({Path(frame.filename).name}, line {frame.lineno})" if called else ""
+    """Of an error that was caught where the controller is called."""
+    _, *inside = traceback.extract_tb(error.__traceback__)  # None are, if the call itself failed.
+    place = f" ({Path(inside[-1].filename).name}, line {inside[-1].lineno})" if inside else ""
     if isinstance(error, SystemExit):
         return f"exited with code {error.code}{place}"
     return f"raised {traceback.format_exception_only(error)[0].strip()[:_LONGEST_MESSAGE]}{place}"

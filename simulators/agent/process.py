@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from controllers.contract import Controller, Observation, Setup
-from controllers.registry import create_controller
+from controllers.registry import controller_class
 from scenarios.errors import Finding, InputError
 from simulators.agent.hosting import Answer, Stage, call, describe
 
@@ -163,7 +163,7 @@ def serve() -> None:
 
 def _create(spec: str, setup: Setup) -> Controller | InputError:
     try:
-        return create_controller(spec, setup)
+        return controller_class(spec)(setup)
     except InputError as error:
         return InputError(*error.findings)
     except (Exception, SystemExit) as error:

@@ -49,3 +49,19 @@ def test_an_array_of_one_number_is_a_set_point():
         loop.order(cosim.Command(storage_mw={"battery": np.array([0.1])}))
         loop.advance()
         assert loop.result().storages.p_mw.item() == 0.1
+
+
+def test_an_error_is_placed_in_the_controller_unless_the_call_itself_failed():
+    class Dividing(cosim.Controller):
+        def step(self, observation):
+            return 1 / 0
+
+    class WithoutArgument(cosim.Controller):
+        def step(self):
+            return cosim.Command()
+
+    placed, unplaced = (
+        cosim.run(small(hours=0.25), each).events.message[0] for each in (Dividing, WithoutArgument)
+    )
+    assert f"(test_agent.py, line {Dividing.step.__code__.co_firstlineno + 1})" in placed
+    assert "TypeError" in unplaced and ", line " not in unplaced

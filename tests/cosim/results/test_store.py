@@ -16,6 +16,7 @@ import cosim
 from cosim.loop.running import simulate
 from cosim.results import store, stored
 from cosim.results.files import Claim
+from cosim.results.store import Store
 from tests.networks import small, two_feeders
 
 
@@ -154,3 +155,20 @@ def test_a_long_run_resumes_to_the_same_files(tmp_path, as_if_long):
     assert cosim.run(out=tmp_path / "cut", resume=True).complete
     for name in ("buses.csv", "switches.csv", "steps.csv"):
         assert (tmp_path / "cut" / name).read_bytes() == (tmp_path / "whole" / name).read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("name", "given", "remedy"),
+    [
+        ("http", None, "cannot be resumed"),
+        ("external", "passive", "cannot be resumed"),
+        ("mine.py:Mine", None, "Name it again with --controller"),
+        ("passive", "two-stage", "Resume it with the same one"),
+    ],
+)
+def test_a_run_is_resumed_only_with_its_own_controller(tmp_path, name, given, remedy):
+    with cosim.Loop(small(), name) as loop, Store(tmp_path, loop.recorder, False) as store:
+        loop.advance()
+        store.save(at_once=True)
+    with pytest.raises(cosim.InputError, match=remedy):
+        cosim.run(controller=given, out=tmp_path, resume=True)
