@@ -199,6 +199,7 @@ def test_a_controller_of_pandapower_2_is_read_and_the_module_that_it_names_is_no
 
 @pytest.mark.parametrize("form", ["memory", "json", "xlsx"])
 def test_whatever_a_net_holds_unread_is_named(net, tmp_path, form):
+    net.bus["subnet"], net.line["voltLvl"] = "MV1.101", 5  # SimBench's labels
     assert "not modelled" not in notes(saved(net, form, tmp_path))
     net.line["sag_m"], net.load["min_p_mw"], net.bus["unset"] = 2.5, 0.0, np.nan
     net["relay"], net["owner"] = pd.DataFrame({"i_ka": [1.0, 2.0]}), "co-op"

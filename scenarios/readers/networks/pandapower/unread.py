@@ -7,8 +7,8 @@ from scenarios.readers.networks.pandapower.frames import Row, is_frame, unwrap
 from scenarios.readers.networks.pandapower.net import Net
 
 _BOOKKEEPING = {"converged", "OPF_converged", "sn_mva", "std_types", "line_geodata", "profiles"}
-_LABELS = {"name", "std_type", "type", "geo", "coords"}
-"""Columns that only describe or draw an element."""
+_LABELS = {"name", "std_type", "type", "geo", "coords", "subnet", "voltLvl", "phys_type"}
+"""Columns that only describe or draw an element. The last three are SimBench's."""
 _DEFAULTS = {"slack_weight": 1, "current_source": True, "max_step": 1, "parallel": 1, "scaling": 1}
 """What pandapower writes, where that is not zero, when it is told nothing."""
 
