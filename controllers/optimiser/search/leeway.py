@@ -37,6 +37,7 @@ def leeway_of(cells: Cells) -> Leeway | None:
             for end, own in zip(each.of_v, now.of_v, strict=True)
         )
         forward = circuit.ends[bank.edge, 1] == forest.node[at]
-        wider = each.l_max[2].max() / now.l_max[2]
+        limited = np.isfinite(now.l_max[2])
+        wider = np.divide(each.l_max[2].max(), now.l_max[2], out=np.ones(len(at)), where=limited)
         parts.append((at, np.where(forward, at_from, at_to), np.where(forward, at_to, at_from), wider))
     return Leeway(*(np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)))

@@ -59,6 +59,7 @@ def test_listing_and_annealing_both_meet_brute_force(seed, listed, monkeypatch):
         assert result.status == "optimal"
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("listed", [True, False])
 @pytest.mark.parametrize("regulation", ["local", "holding", "commanded"])
 def test_regulators_settle_in_each_state_as_in_a_power_flow(regulation, listed, monkeypatch):
