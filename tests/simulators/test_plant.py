@@ -67,6 +67,9 @@ def test_set_points_are_clipped_to_what_devices_can_do(loop):
     assert loads.shift_mw["a1"] == pytest.approx(0.2 * loads.demand_mw["a1"])
     assert loads.unserved_mw["a2"] == loads.demand_mw["a2"]
     assert result.kpis["absorption_percent"] == 0
+    assert ("pv", "generation_limit_mw of -1 was limited to 0") in zip(
+        result.events.element, result.events.message, strict=True
+    )
 
 
 def test_a_step_without_a_solution_is_recorded_and_the_run_recovers():
