@@ -30,7 +30,7 @@ from scenarios.settings.operation import Control
 STRESS = {path.stem: str(path) for path in sorted(Path(__file__).with_name("stress").glob("*.toml"))}
 STRESS["ieee33-rdg"] = "ieee33-rdg"
 TIGHT = "urban148-tight"
-SEEDS = range(5000, 5010)
+SEEDS = range(6000, 6010)
 _BLIND = {"mismatch.impedance_scale": 0.85, "telemetry.metering": "scada"}
 _PLANNERS = ("two-stage", "robust", "day-ahead")
 
@@ -90,7 +90,7 @@ def feedback(_: Path) -> Iterator[Figure]:
 
 
 def tight(_: Path) -> Iterator[Figure]:
-    runs = _table([Day(TIGHT, seed, ("passive", "day-ahead", "oracle"), {}) for seed in range(5000, 5030)])
+    runs = _table([Day(TIGHT, seed, ("passive", "day-ahead", "oracle"), {}) for seed in range(6000, 6030)])
     passive, planned, oracle = (
         runs[runs["controller"] == name] for name in ("passive", "day-ahead", "oracle")
     )

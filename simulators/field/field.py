@@ -66,7 +66,7 @@ class Field:
         self.step = self._taken = self._injected = self._wakes = 0
         self._operations_before_step = self._operations_before_today = 0
         self._woken_at, self._woken = -1.0, False
-        self._settling_seconds = SETTLING_SECONDS
+        self._settling_seconds, self._told_to_switch = SETTLING_SECONDS, False
         self._plan: Plan | None = None
         self._setpoints = Command()
         self._spans: list[Span] = []
@@ -211,11 +211,16 @@ class Field:
         return twin.into_step if twin.seconds > self.seconds else None
 
     def next_stage(self) -> float | None:
-        """The same for each state on the way there in which a breach would be counted, and for the last."""
+        """The same for each state on the way there in which a breach would be counted, and for the last.
+
+        It is now, if such a state has just been given set-points that are meant for the end of the order.
+        """
         rest, free_until = self.next_rest(), exact(self.into_step + self._settling_seconds)
         if rest is None or rest <= free_until:
             return None
-        return free_until if self._settling_seconds else exact(self._timeline.next - self._stamp(self.step))
+        if self._settling_seconds or self._told_to_switch:
+            return free_until
+        return exact(self._timeline.next - self._stamp(self.step))
 
     def expected(self) -> Switchgear:
         """A twin of the switchgear once the orders under way are done, if no hidden trouble stops them."""
@@ -262,6 +267,7 @@ class Field:
 
     def _receive(self, order: Order) -> str | None:
         self._woken, command = False, order.command
+        self._told_to_switch = bool(command.switches or command.breakers or command.sequence)
         if self._troubles.of("lost_commands"):
             self._timeline.note("lost", "", f"A command of {order.author} did not arrive")
             return None

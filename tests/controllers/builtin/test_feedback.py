@@ -8,7 +8,7 @@ import pytest
 import cosim
 from cosim.results.score import priced_cost
 from scenarios.network.model import Bus, Line, Load, Network, Source, Storage
-from tests.networks import small
+from tests.networks import small, two_feeders
 from tests.problems import solved_in_pandapower
 from tests.simulators.test_devices import FLAT, regulated
 
@@ -123,3 +123,42 @@ def test_commanded_taps_are_cheaper_than_fixed_ones_where_voltage_binds():
     for step, position in list(enumerate(commanded.tap_changers.position))[::8]:
         net = solved_in_pandapower(commanded.network.at_taps([position]), np.zeros(0), p[step], q[step])
         assert net.res_bus.vm_pu.to_numpy() == pytest.approx(vm[step], abs=1e-7)
+
+
+def test_the_oracle_holds_the_limits_while_a_slow_order_is_under_way():
+    keys = FLAT | {"network.load_scale": 1.8, "field.switch_seconds": 100}
+    network = two_feeders(storages=())
+    plain, oracle = (cosim.run(small(keys, network, hours=0.5), name) for name in ("two-stage", "oracle"))
+    assert plain.kpis["overload_branch_minutes"] > 0.5
+    assert plain.kpis["unserved_kwh"] == oracle.kpis["overload_branch_minutes"] == 0
+    assert 0 < oracle.kpis["unserved_kwh"] < 40
+
+
+@pytest.mark.parametrize("controller", ["two-stage", "robust"])
+def test_no_more_is_borrowed_than_can_be_given_back(controller):
+    """The peak is far higher than any forecast, and lasts to the end."""
+    keys = FLAT | {"events": [{"kind": "load_step", "factor": 1.4}], "time.plant_step_minutes": 15}
+    run = cosim.run(
+        small(keys | {"profiles.residential.values": [1] * 13 + [0.4] * 11}, flexible(), 3), controller
+    )
+    assert run.accounts.owed_mwh.max() > 0.05
+    assert run.kpis["unreturned_kwh"] < 0.01
+
+
+def test_a_battery_is_refilled_with_whatever_room_the_limits_leave():
+    """After the step there is no room for the battery's full power."""
+    step = {"kind": "load_step", "factor": 1.5, "at": "11:15", "minutes": 60}
+    keys = FLAT | {"events": [step], "network.load_scale": 0.9, "time.plant_step_minutes": 15}
+    run = cosim.run(small(keys, feeder(storages=flexible().storages), hours=8))
+    refilling = run.storages.p_mw.to_numpy() > 1e-3
+    assert run.storages.energy_mwh.min() < 0.35
+    assert run.storages.p_mw.max() < 0.25
+    assert not run.steps.shed_mw[refilling].any()
+    assert run.storages.energy_mwh.iloc[-1] == pytest.approx(0.5, abs=1e-3)
+
+
+def test_a_breach_on_the_meters_is_not_left_to_a_forecast_that_expects_it_to_end():
+    """The forecast is so uncertain that a step of 20 % does not count as a lasting miss within the hour."""
+    keys = {"profiles.residential.values": [1], "events": [{"kind": "load_step", "factor": 1.2}]}
+    run = cosim.run(small(keys | {"forecast.error_scale": 4}, feeder(), hours=1), "corrective")
+    assert breach_minutes(run) <= 15

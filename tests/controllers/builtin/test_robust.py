@@ -1,7 +1,10 @@
+from dataclasses import replace
+
 import pytest
 
 import cosim
-from tests.networks import small
+from scenarios.network.model import Generator, Load
+from tests.networks import small, two_feeders
 
 
 def minutes(result):
@@ -51,3 +54,24 @@ def test_a_lower_shedding_risk_buys_fewer_overloads_with_more_shedding():
     )
     assert minutes(wary) < minutes(bold)
     assert wary.kpis["unserved_kwh"] > bold.kpis["unserved_kwh"]
+
+
+def test_level_1_switches_are_planned_so_that_a_dull_day_needs_no_shedding():
+    """In the sun, feeder b carries a2 best. Without it, T2 cannot."""
+    network = two_feeders(storages=(), generators=(Generator("pv", "b2", 5.0),))
+    demand = {"a1": 0.8, "a2": 2.0, "b1": 1.5, "b2": 1.5}
+    network = replace(
+        network,
+        loads=tuple(Load(bus, bus, mw, mw / 4, profile="constant") for bus, mw in demand.items()),
+        lines=network.lines[:-1],
+        switches=network.switches[:-1],
+    )
+    out = {"kind": "generator_outage", "element": "pv"}
+    keys = {"control.switch_budget": 10, "events": [out], "time.plant_step_minutes": 15}
+    plain, robust = (cosim.run(small(keys, network), name) for name in ("two-stage", "robust"))
+    tie = network.switch_index["tie"]
+    assert plain.plans[0].switch_closed[:, tie].all()
+    assert plain.kpis["unserved_kwh"] > 0 == robust.kpis["unserved_kwh"]
+    cheapest, hedged = (run.plans[0].certificate for run in (plain, robust))
+    assert hedged.lower_bound <= cheapest.objective < hedged.objective
+    assert hedged.status == "feasible"
