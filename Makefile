@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
-PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+# Each worker has a core, so threads in the linear algebra would only get in its way.
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses logical --maxprocesses 4 --dist loadfile
 
 .PHONY: run install test test-slow lint bench clean
 
@@ -10,10 +11,10 @@ run: .venv/.product  ## Run the default day and write its report
 
 install: .venv/.everything  ## Set up .venv with every extra and the development tools
 
-test: install
+test: install  ## Behaviour on a few buses, and a few whole days
 	$(PYTEST) -m "not slow"
 
-test-slow: install  ## Whole days, browsers and clusters
+test-slow: install  ## The tests that take more than a few seconds each
 	$(PYTEST) -m slow
 
 lint: install

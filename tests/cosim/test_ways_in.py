@@ -37,10 +37,12 @@ def output(*command):
     return subprocess.run(list(map(str, command)), check=True, stdout=subprocess.PIPE, text=True).stdout
 
 
+@pytest.mark.slow
 def test_gymnasium(scenario, kpis):
     assert json.loads(output(sys.executable, EXAMPLES / "gymnasium_loop.py", scenario)) == kpis
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("node"), reason="the JavaScript example needs node on PATH")
 def test_javascript_over_http(scenario, kpis):
     with as_command("serve", scenario, "--port", 0) as (_, link):
@@ -48,6 +50,7 @@ def test_javascript_over_http(scenario, kpis):
         assert json.loads(output("node", EXAMPLES / "peak_shaver.mjs", link)) == kpis
 
 
+@pytest.mark.slow
 def test_a_mosaik_world_of_ones_own_with_the_grid_over_a_socket(scenario, kpis, tmp_path):
     output(sys.executable, EXAMPLES / "own_world.py", tmp_path / "run", SHAVER, scenario)
     assert cosim.open_run(tmp_path / "run").kpis == kpis
@@ -62,6 +65,7 @@ def droop():
     return cosim.run("ieee33-rdg", controller, hours=1, overrides={"time.start": "2025-06-18T11:00"}).kpis
 
 
+@pytest.mark.slow
 def test_a_modbus_master_of_the_command(droop, cli):
     Path("points.json").write_text(cli("points", "ieee33-rdg", "--json").out)
     serve = [sys.executable, "-m", "cosim", "serve", *NOON, "--modbus", 0, "--lockstep", "--out", "run"]
@@ -123,6 +127,7 @@ def test_array_actions_act_like_commands_and_rewards_add_up():
     assert totals[0]["switch_operations"] == 2
 
 
+@pytest.mark.slow
 def test_a_users_own_scenarios_and_controllers_folders_hide_nothing(scenario, tmp_path):
     for name in ("scenarios", "controllers"):
         (tmp_path / name).mkdir()

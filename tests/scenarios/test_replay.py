@@ -76,6 +76,7 @@ def notes(scenario):
     return " ".join(map(str, scenario.notes))
 
 
+@pytest.mark.slow
 def test_the_days_round_every_clock_change_follow_local_time(tmp_path):
     """A load that has the real stamps plays each in turn. One with no zone, and a price, follow the wall."""
     changes = clock_changes()

@@ -71,6 +71,7 @@ def test_the_reference_day_beats_the_best_known_plan_and_replays_in_pandapower()
     assert all(holds_limits(net, setup.limits) for net in nets)
 
 
+@pytest.mark.slow
 def test_a_gap_is_proved_when_asked_and_a_time_limit_is_owned_up_to():
     def certificate(**solver):
         keys = {f"solver.{key}": value for key, value in solver.items()}
@@ -152,6 +153,7 @@ def test_overvoltage_is_met_by_curtailment_and_not_by_fictitious_loss(switched):
     assert plan.certificate.lower_bound <= cost == pytest.approx(plan.certificate.objective, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_limits_are_held_where_flows_range_from_kilowatts_to_100_mw(cli, tmp_path):
     cli("init", "example_multivoltage", "--out", "mine")
     keys = {"time.start": "2025-06-18T12:00", "limits.vm_min_pu": 0.93}
@@ -162,6 +164,7 @@ def test_limits_are_held_where_flows_range_from_kilowatts_to_100_mw(cli, tmp_pat
     assert all(holds_limits(net, setup.limits) for net in replay(setup, observation.day_ahead, plan)[0])
 
 
+@pytest.mark.slow
 def test_branch_exchange_meets_the_proved_optimum_where_several_laterals_must_shed():
     network = read_network("ieee33")
     problem = intact_problem(Setup(network, Limits(vm_min_pu=0.95)), observe(network, [1.3], [0]))

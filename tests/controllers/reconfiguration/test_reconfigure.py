@@ -31,6 +31,7 @@ def loss_in_pandapower_kw(network, opened):
     return 1000 * (net.res_line.pl_mw.sum() + net.res_trafo.pl_mw.sum())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["civanlar16", "baranwu33", "baranwu69", "tpc84", "mantovani136", "bernal415", "reds880"]
 )
@@ -128,6 +129,7 @@ def test_any_genes_are_a_radial_state_and_every_state_has_genes():
     assert set(map(tuple, decoded)) == set(map(tuple, all_states(snapshot.circuit, snapshot.fixed)))
 
 
+@pytest.mark.slow
 def test_annealed_cuckoo_search_finds_the_33_bus_optimum_in_nine_seeds_of_ten():
     snapshot = Snapshot(read_network("ieee33"), None)
     judge, encoding = Judge(snapshot, Coordination()), Encoding(snapshot)
@@ -137,6 +139,7 @@ def test_annealed_cuckoo_search_finds_the_33_bus_optimum_in_nine_seeds_of_ten():
     assert sum(evolve("sacs", search).progress[-1][1] < 139.56 for search in searches) >= 27
 
 
+@pytest.mark.slow
 def test_each_coordination_constraint_changes_the_answer_when_tightened():
     scenario = load_scenario("two-voltage46")
     snapshot = Snapshot(scenario.network, scenario.settings.limits)

@@ -15,6 +15,7 @@ RECORDS = {  # forecast column, capacity, and the published nRMSE, autocorrelati
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RECORDS)
 def test_the_simulator_reproduces_a_record(name, reference_data, cli):
     forecast, capacity, nrmse, autocorrelation, kurtosis = RECORDS[name]
@@ -50,6 +51,7 @@ def test_skills_are_those_of_a_calculation_by_hand(cli):
     assert found["intraday_kurtosis"] == pytest.approx(3, abs=0.3)
 
 
+@pytest.mark.slow
 def test_a_known_error_is_recovered_and_its_block_loads(cli, tmp_path, open_page):
     rng, stamps = np.random.default_rng(0), pd.date_range("2024-01-01", periods=24 * 200, freq="h")
     error = np.zeros(len(stamps))

@@ -9,6 +9,7 @@ def test_help_loads_no_scientific_package():
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
 
 
+@pytest.mark.slow
 def test_run_then_compare(cli, tmp_path, open_page):
     for controller in ("passive", "corrective"):
         summary = cli("run", "--controller", controller, "--hours", 1, "--out", controller, "--json").json

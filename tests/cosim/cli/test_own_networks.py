@@ -55,6 +55,7 @@ def test_a_meshed_start_is_explained_and_init_opens_it(cli):
     init_and_run(cli, "meshed.json")
 
 
+@pytest.mark.slow
 def test_a_passive_run_on_a_future_simbench_grid_agrees_with_its_absolute_values():
     import simbench
 

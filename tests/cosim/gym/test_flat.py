@@ -42,6 +42,7 @@ def test_the_zero_action_does_nothing():
         assert play(env, lambda _: action(env), seed=4).kpis == cosim.run(small({"seed": 4}), "passive").kpis
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("breakers", ["automatic", "ordered"])
 def test_random_actions_meet_no_refusal_even_among_faults(breakers):
     network = random_network(3, buses=16, ties=4)

@@ -43,6 +43,7 @@ def test_a_controller_sees_the_step_that_has_just_ended():
     assert all(observation.forecast.start == observation.time for observation in seen)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("start", "hours"), [("2025-03-29", 47), ("2025-10-25", 49)])
 def test_days_across_a_clock_change_carry_charge_switches_and_budget(start, hours):
     keys = {

@@ -111,6 +111,7 @@ def test_lines_that_share_a_colour_differ_in_pattern():
     assert len({(trace["line"]["color"], trace["line"]["dash"]) for trace in traces}) == 20
 
 
+@pytest.mark.slow
 def test_names_stay_text_everywhere(tmp_path, open_page):
     blocks = [
         Text(MARKUP),

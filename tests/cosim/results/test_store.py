@@ -29,6 +29,7 @@ def test_a_folder_reads_back_as_the_run_that_wrote_it(tmp_path):
     assert cosim.run(tmp_path / "run/scenario.toml").kpis == made.kpis
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_a_stopped_run_is_readable_and_resumes_to_the_same_results(tmp_path, stop):
     whole, folder = tmp_path / "whole", tmp_path / "stopped"
@@ -92,6 +93,7 @@ def test_a_full_disk_keeps_the_steps_so_far(tmp_path, monkeypatch):
     assert cosim.run(out=tmp_path, resume=True).kpis == cosim.run(small()).kpis
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_tables_and_pages(tmp_path, open_page):
     network, name = two_feeders(), '=cmd|"<img src=x onerror=alert(1)>",\'x'
     network = replace(network, storages=(replace(network.storages[0], name=name),))

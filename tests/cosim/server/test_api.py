@@ -69,6 +69,7 @@ def test_bad_requests_get_clear_answers_and_leave_the_run_unharmed(client, tmp_p
     assert cosim.open_run(tmp_path / run.split("/")[-1]).complete
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", schemathesis.GenerationMode)
 def test_generated_requests_keep_to_the_schema_and_harm_no_other_run(client, mode):
     watched = start(client)
