@@ -4,7 +4,7 @@ PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 # Each worker has a core, so threads in the linear algebra would only get in its way.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses logical --maxprocesses 4 --dist loadfile
 
-.PHONY: run install test test-slow lint bench clean
+.PHONY: run install test test-slow test-installs lint bench clean
 
 run: .venv/.product  ## Run the default day and write its report
 	$(BIN)/cosim run
@@ -16,6 +16,9 @@ test: install  ## Behaviour on a few buses, and a few whole days
 
 test-slow: install  ## The tests that take more than a few seconds each
 	$(PYTEST) -m slow
+
+test-installs: install  ## The lowest and the newest versions, from a wheel and from git, on Python 3.11 and 3.13
+	$(BIN)/python -m tests.installs
 
 lint: install
 	$(BIN)/ruff check .

@@ -39,6 +39,12 @@ def import_lightly(package: str) -> Any:
     sys.modules.update(stand_ins)
     try:
         module = import_module(package)
+    except (AttributeError, ImportError):  # This release needs one of those parts as it is imported.
+        for name in [name for name in sys.modules if name.partition(".")[0] == package]:
+            del sys.modules[name]
+        for stand_in in stand_ins.values():
+            stand_in.step_aside()
+        return import_module(package)
     finally:
         for stand_in in stand_ins.values():
             stand_in.step_aside()
