@@ -95,7 +95,7 @@ def assess(
 def carry_out(trial: Trial, controller: ControllerLike, folder: Path) -> Outcome:
     """The run is stored in `folder`, with its report if it fails."""
     began, settings = time.perf_counter(), trial.scenario.settings
-    run = simulate(trial.scenario, controller, folder=folder, give_up=_hangs).run(folder)
+    run = simulate(trial.scenario, controller, folder=folder, give_up=hangs).run(folder)
     if run.complete:
         known = {controller: run} if isinstance(controller, str) else {}
         baselines = reference_runs(trial.scenario, trial.requirements, known)
@@ -145,7 +145,7 @@ def _fallbacks(run: Run) -> str:
     return f"Decisions replaced by the safe fallback: {len(messages)}. The first: {messages.iloc[0]}."
 
 
-def _hangs(loop: Loop) -> bool:
+def hangs(loop: Loop) -> bool:
     recent = loop.recorder.records[-_MISSES_IN_A_ROW * loop.clock.steps_per_control :]
     return (
         sum(decision.late for record in recent for decision in record.dispatch.decisions) >= _MISSES_IN_A_ROW
