@@ -5,7 +5,7 @@ A trainee's token alone decides the seat. Only the instructor chooses one, by th
 
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import Depends, HTTPException, Request
 
@@ -78,10 +78,6 @@ def permit(role: str, session: Session, kind: str) -> None:
         raise HTTPException(403, "Only the instructor may do this.")
 
 
-def clock_of(session: Session) -> dict[str, Any]:
-    return session.clock()
-
-
 def present(session: Session | None, role: str, known: str = "") -> Json:
     """Without the bulk, if the page has this version already."""
     if session is None:
@@ -89,4 +85,4 @@ def present(session: Session | None, role: str, known: str = "") -> Json:
     shown = session.shown[role]
     stamp = f"{session.folder.name}/{shown['version']}"
     view = None if known == stamp else shown
-    return Json({"attempt": session.folder.name, "stamp": stamp, **clock_of(session), "view": view})
+    return Json({"attempt": session.folder.name, "stamp": stamp, **session.clock(), "view": view})

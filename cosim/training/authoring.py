@@ -18,15 +18,14 @@ from cosim.report.diagram import drawing, state
 from cosim.report.runs.wording import kpi_label
 from cosim.results.folder import stored_settings
 from cosim.server.schemas import Body
-from cosim.training.actions import Action
-from cosim.training.debrief import debrief
-from cosim.training.session import Session
+from cosim.training.debrief import unattended_results
+from cosim.training.views import event_forms
 from scenarios.clock import Clock
 from scenarios.errors import Finding, InputError
-from scenarios.network.model import Network
 from scenarios.network.topology import Topology
 from scenarios.scenario import Scenario, load_scenario
-from scenarios.settings.events import ELEMENTS, SIZE_KEYS, Event, EventKind, element_names
+from scenarios.settings.events import Event
+from scenarios.settings.exercise import Exercise
 from scenarios.settings.requirements import Measure
 from scenarios.settings.time import Time
 from simulators.forecast.weather import Weather
@@ -71,18 +70,6 @@ class Draft(Body):
     options: dict[str, Plain]
     events: list[PlacedEvent] = Field(max_length=500)
     exercise: dict[str, Any]
-
-
-def event_forms(network: Network) -> list[dict[str, Any]]:
-    """The kinds of event that the network allows, with what each can strike, and at which bus."""
-    forms = []
-    for kind in get_args(EventKind):
-        elements = getattr(network, ELEMENTS[kind]) if kind in ELEMENTS else ()
-        buses = [network.bus_index.get(getattr(element, "bus", "")) for element in elements]
-        if elements or kind not in ELEMENTS:
-            form = {"kind": kind, "part": ELEMENTS.get(kind), "size": SIZE_KEYS.get(kind)}
-            forms.append(form | {"elements": element_names(kind, network), "buses": buses})
-    return forms
 
 
 def opening(name: str, source: Scenario) -> dict[str, Any]:
@@ -167,24 +154,12 @@ def check(scenario: Scenario) -> dict[str, Any]:
     }
 
 
-def unattended_results(scenario: Scenario, automatic: bool) -> dict[str, Any]:
-    with tempfile.TemporaryDirectory() as folder:
-        session = Session(scenario, Path(folder))
-        if automatic:
-            session.act(Action(0, "instructor", "hand_over"))
-        session.advance(session.desk.loop.clock.steps)
-        session.close()
-    results = debrief(scenario, session.history).results
-    missed = [goal["requirement"] for goal in results["goals"] if not goal["passed"]]
-    return results | {"passed": not missed, "reasons": missed}
-
-
 def _first_draft(name: str, source: Scenario) -> dict[str, Any]:
-    """A bare network gets a morning's window, and any scenario without goals some to start from."""
+    """A bare network gets a morning's window, and what is no exercise yet some goals to start from."""
     settings, clock = source.settings, Clock(source.settings.time)
     start, hours = clock.start.replace(tzinfo=None), clock.steps * clock.plant_step_minutes / 60
     exercise = settings.exercise.model_dump(mode="json", exclude_none=True)
-    if "exercise" not in settings.model_fields_set:
+    if settings.exercise == Exercise():
         exercise["goals"] = _USUAL_GOALS
         if not settings.events and hours >= 23:
             start, hours = start.replace(hour=start.hour or _USUAL_START), _USUAL_HOURS

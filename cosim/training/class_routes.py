@@ -11,14 +11,13 @@ from cosim.errors import RunError
 from cosim.server import schemas
 from cosim.server.guards import Json
 from cosim.training import marks
-from cosim.training.access import Calling, clock_of, instructor
+from cosim.training.access import Calling, instructor
 from cosim.training.actions import Action
-from cosim.training.authoring import event_forms
 from cosim.training.pages import title
 from cosim.training.school import School
 from cosim.training.seats import Seat
 from cosim.training.session import Session
-from cosim.training.views import INSTRUCTOR, clock_time
+from cosim.training.views import INSTRUCTOR, event_forms
 from scenarios.settings.events import Event
 
 OWN_POLICY = {"Content-Security-Policy": "frame-ancestors 'none'"}
@@ -144,13 +143,7 @@ def _glance(school: School, seat: Seat) -> dict[str, Any]:
     if (sitting := seat.sitting) is not None:
         session, results = sitting.session, sitting.results
         shown = session.shown[INSTRUCTOR]
-        found |= {"time": clock_time(session.desk, shown["step"]), **shown.get("glance", {})}
-        found |= {
-            "on": True,
-            "step": shown["step"],
-            "done": shown["done"],
-            "automatic": shown["automatic"],
-            **clock_of(session),
-        }
-        found["result"] = results and {"passed": marks.passed(results), "score": results["score"]}
+        found |= shown["glance"] | {key: shown[key] for key in ("step", "done", "automatic")}
+        found |= {"on": True, **session.clock()}
+        found["result"] = results and {"verdict": marks.verdict(results), "score": results["score"]}
     return found

@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from cosim.report.toolkit import Column, Page, Section, Status, Table, Text
+from cosim.report.toolkit.style import Tone
+from cosim.training.assessment import COMPETENCE_LABELS
 from cosim.training.attempts import Attempt, attempt_folders, attempt_number, desk_folders
 from cosim.training.pages import title
 from cosim.training.register import Register
@@ -17,8 +19,8 @@ from cosim.training.views import INSTRUCTOR
 from scenarios.errors import InputError
 from scenarios.readers.formulas import protect
 
-COMPETENCE_LABELS: dict[str, str] = {}
-PASSED, FAILED = "passed", "failed"
+_PASSED = "passed"
+_TONES: dict[str, Tone] = {_PASSED: "good", "passed with help": "warning", "failed": "bad"}
 
 
 @dataclass(frozen=True)
@@ -42,9 +44,9 @@ class Mark:
     competence: Mapping[str, float | None] = field(default_factory=dict)
 
 
-def passed(results: Mapping[str, Any]) -> bool | None:
-    """None for the debrief of an earlier release, which judged no competence."""
-    return verdict if isinstance(verdict := results.get("passed"), bool) else None
+def verdict(results: Mapping[str, Any]) -> str:
+    """The debrief of an earlier release has a score, but judged no competence."""
+    return str(results.get("verdict", "not assessed"))
 
 
 def read_marks(school: Path) -> list[Mark]:
@@ -97,7 +99,7 @@ def _mark(school: Path, path: Path, desk: int | None, name: str) -> Mark:
             return Mark(*known, attempt.state, **given)
         return Mark(
             *known,
-            {True: PASSED, False: FAILED, None: "not assessed"}[passed(results)],
+            verdict(results),
             **given,
             score=_figure(results["score"]),
             goals_met=sum(bool(goal["passed"]) for goal in results["goals"]),
@@ -131,17 +133,23 @@ def _summary(marks: Sequence[Mark]) -> Table:
     rows = []
     for who, group in groupby(sorted(marks, key=lambda mark: (mark.desk, mark.trainee)), key=_who):
         own = list(group)
-        counts = [sum(mark.result == result for mark in own) for result in (PASSED, FAILED)]
-        exams = [mark.result == PASSED for mark in own if mark.exam]
+        counts = [sum(mark.result == result for mark in own) for result in _TONES]
+        exams = [mark.result == _PASSED for mark in own if mark.exam]
         sat = f"{sum(exams)} of {len(exams)}" if exams else None
         rows.append([who, len(own), *counts, len(own) - sum(counts), sat])
-    columns = "Trainee", "Attempts", "Passed", "Failed", "No verdict", Column("Exams passed", numeric=True)
+    columns = (
+        "Trainee",
+        "Attempts",
+        *map(str.capitalize, _TONES),
+        "No verdict",
+        Column("Exams passed", numeric=True),
+    )
     return Table("", columns, rows, scrolls=False)
 
 
 def _tables(heading: str, named: Sequence[tuple[str, Mark]]) -> list[Table]:
     """Two, so that each fits the width of a sheet."""
-    statuses = {PASSED: Status(PASSED, "good"), FAILED: Status(FAILED, "bad")}
+    statuses = {text: Status(text, tone) for text, tone in _TONES.items()}
     columns = heading, "Result", Column("Score", 0), Column("Goals met", numeric=True), "Seed"
     rows = [
         [

@@ -19,8 +19,8 @@ _Result = TypeVar("_Result")
 _MOST_WORKERS = 2
 """Of each kind. One takes 200 to 300 MB."""
 _numbers = count()
-_kept: dict[int, Any] = {}
-"""In a worker: scenarios and MPCs by their numbers, until the next exercise begins."""
+_kept: dict[int, TwoStage] = {}
+"""In a worker: the desks' MPCs by their numbers, until the next exercise begins."""
 
 
 class Worker:
@@ -28,13 +28,11 @@ class Worker:
 
     def __init__(self) -> None:
         self._process, self._lock, self._closed = Processes(1), threading.Lock(), False
-        self.used = False
 
     def run(self, job: Callable[..., _Result], *arguments: object) -> _Result:
         with self._lock:
             if self._closed:
                 raise RunError("The server is ending.")
-            self.used = True
             (result,) = self._process.map([partial(job, *arguments)])
             return result
 
@@ -65,7 +63,7 @@ class Office:
 
     def forget(self) -> None:
         """This also starts the advising processes, so that no trainee waits for that."""
-        for worker in [*self.advising, *(worker for worker in self.reviewing if worker.used)]:
+        for worker in self.advising:
             worker.forget()
 
     def close(self) -> None:
@@ -74,7 +72,7 @@ class Office:
 
 
 class Lesson:
-    """A scenario with what all attempts at it share: its plans, and whatever a worker caches for it."""
+    """A scenario with what all attempts at it share: its plans, and the worker with its reference runs."""
 
     def __init__(self, scenario: Scenario, office: Office) -> None:
         self.scenario, self._office, self._number = scenario, office, next(_numbers)
@@ -89,7 +87,7 @@ class Lesson:
         """`job(scenario, *arguments)`, where it is in nobody's way."""
         if not (workers := self._office.reviewing):
             return job(self.scenario, *arguments)
-        return workers[self._number % len(workers)].run(_review, self._number, self.scenario, job, *arguments)
+        return workers[self._number % len(workers)].run(job, self.scenario, *arguments)
 
     def plan(self, setup: Setup, observation: Observation, worker: Worker) -> Plan:
         """The scenario and the time decide the forecasts, so only the readings can differ between desks."""
@@ -120,10 +118,6 @@ def _forget(until: int) -> None:
         del _kept[number]
 
 
-def _review(number: int, scenario: Scenario, job: Callable[..., _Result], *arguments: object) -> _Result:
-    return job(_kept.setdefault(number, scenario), *arguments)
-
-
 def _plan(setup: Setup, observation: Observation) -> Plan:
     return TwoStage(setup).plan(observation)
 
@@ -131,6 +125,6 @@ def _plan(setup: Setup, observation: Observation) -> Plan:
 def _advise(number: int, setup: Setup, plan: Plan | None, *question: Any) -> Command:
     if number not in _kept:
         _kept[number] = TwoStage(setup)
-    advisor: TwoStage = _kept[number]
+    advisor = _kept[number]
     advisor.today = plan
     return advisor.advise(*question)

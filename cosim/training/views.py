@@ -21,7 +21,7 @@ from scenarios.settings.events import ELEMENTS, SIZE_KEYS, EventKind, element_na
 from scenarios.settings.exercise import Exercise
 from simulators.messages import to_json
 
-__all__ = ["INSTRUCTOR", "TRAINEE", "briefing", "clock_time", "shown"]
+__all__ = ["INSTRUCTOR", "TRAINEE", "briefing", "clock_time", "event_forms", "shown"]
 
 TRAINEE = "trainee"
 _LOG_LINES = 200
@@ -36,7 +36,6 @@ def briefing(desk: Desk, role: str) -> dict[str, Any]:
     """What stays the same throughout an attempt."""
     loop, network = desk.loop, desk.loop.setup.network
     settings, equipment = loop.scenario.settings, loop.setup.equipment
-    kinds = get_args(EventKind) if role == INSTRUCTOR else ()
     repairs = bool(equipment.crews) and equipment.repairs == "ordered"
     return {
         "title": settings.exercise.title or settings.name,
@@ -48,11 +47,7 @@ def briefing(desk: Desk, role: str) -> dict[str, Any]:
         "steps_per_control": loop.clock.steps_per_control,
         "drawing": _drawing(network, settings.limits, equipment=True),
         "setpoints": _forms(network),
-        "events": [
-            {"kind": kind, "elements": element_names(kind, network), "size": SIZE_KEYS.get(kind)}
-            for kind in kinds
-            if kind not in ELEMENTS or element_names(kind, network)
-        ],
+        "events": event_forms(network) if role == INSTRUCTOR else [],
     }
 
 
@@ -66,6 +61,18 @@ def _goals(exercise: Exercise) -> list[str]:
         *(f"{task} within {minutes:g} min" for task, minutes in timed if minutes),
         *(goal.title for goal in goals_of(exercise)),
     ]
+
+
+def event_forms(network: Network) -> list[dict[str, Any]]:
+    """The kinds of event that the network allows, with what each can strike, and at which bus."""
+    forms = []
+    for kind in get_args(EventKind):
+        elements = getattr(network, ELEMENTS[kind]) if kind in ELEMENTS else ()
+        buses = [network.bus_index.get(getattr(element, "bus", "")) for element in elements]
+        if elements or kind not in ELEMENTS:
+            form = {"kind": kind, "part": ELEMENTS.get(kind), "size": SIZE_KEYS.get(kind)}
+            forms.append(form | {"elements": element_names(kind, network), "buses": buses})
+    return forms
 
 
 def _forms(network: Network) -> list[dict[str, Any]]:

@@ -5,6 +5,7 @@ import { ask } from "./question.js";
 import { SPEEDS, call, link, newId, wait } from "./server.js";
 
 const POLL_MILLISECONDS = 700;
+const TONES = { passed: "good", "passed with help": "warning", failed: "bad" };
 const COLUMNS = ["page", "time", "clock", "alarms", "unseen", "off", "safety", "last", "result"];
 
 const form = new EventForm(byId("inject"));
@@ -52,11 +53,10 @@ function fill({ enter, debrief, pause, cells }, desk) {
   count(cells.off, desk.customers_off, "warning");
   count(cells.safety, desk.safety_errors, "bad");
   put(cells.last, desk.trouble || (desk.last ?? ""), desk.trouble ? "last bad" : "last");
-  const { passed, score } = desk.result ?? {};
-  const verdict = `${passed ? "passed" : "failed"}${score == null ? "" : `, ${Math.round(score)}`}`;
-  put(debrief, desk.result ? verdict : "being judged");
+  const { verdict, score } = desk.result ?? {};
+  put(debrief, !verdict ? "being judged" : score == null ? verdict : `${verdict}, score ${Math.round(score)}`);
   debrief.hidden = !desk.done;
-  cells.result.className = `unbroken ${!desk.result ? "" : passed ? "good" : "bad"}`;
+  cells.result.className = `unbroken ${TONES[verdict] ?? ""}`;
   put(pause, desk.paused === false ? "Pause" : "Run");
   pause.ariaLabel = `${pause.textContent} desk ${desk.number}`;
   pause.disabled = !desk.on || desk.done;
