@@ -15,7 +15,7 @@ _BUTTONS = {"open_breaker": "Open breaker", "close_breaker": "Close breaker"}
 class Operator:
     """It knows only the trainee's `view`. Unless `studies`, it operates what it has written unseen."""
 
-    studies = True
+    studies = acknowledges = True
 
     def switch(self, *steps):
         self.write(*steps)
@@ -23,11 +23,10 @@ class Operator:
 
     def carry_out(self):
         """To the end of the order, or to a step that fails."""
-        while (
-            not self.view["done"]
-            and self._states() & {"to do", "under way"}
-            and "failed" not in self._states()
-        ):
+        failed = self._states().count("failed")
+        while not self.view["done"] and {"to do", "under way"} & set(self._states()):
+            if self._states().count("failed") > failed:
+                break
             if "under way" in self._states():
                 self.wait()
                 continue
@@ -52,10 +51,10 @@ class Operator:
         self.wait_until(lambda _: False)
 
     def _states(self):
-        return {row["state"] for row in self.view["sheet"]["rows"]}
+        return [row["state"] for row in self.view["sheet"]["rows"]]
 
     def _unseen(self):
-        alarms = [] if self.view["done"] else self.view["alarms"]
+        alarms = self.view["alarms"] if self.acknowledges and not self.view["done"] else []
         return [alarm["number"] for alarm in alarms if alarm["acknowledged"] is None]
 
 
@@ -77,7 +76,7 @@ class AtSession(Operator):
         self.act("study")
 
     def operate(self):
-        number = [row["state"] for row in self.view["sheet"]["rows"]].index("to do")
+        number = self._states().index("to do")
         self.act("select", number=number)
         self.act("operate", number=number)
 
@@ -146,7 +145,8 @@ class AtPage(Operator):
         with self.page.expect_response(lambda response: f"/api/{answer}" in response.url) as call:
             button.press("Enter")
         assert call.value.ok, call.value.text()
-        return self._settle()
+        self._settle()
+        return call.value.json()
 
     def tab(self, name):
         self.page.locator(f"[role=tab]:text-is('{name}')").press("Enter")
@@ -218,10 +218,11 @@ class AtPage(Operator):
 
     def follow_advice(self):
         self.tab("Switching")
-        self.press("#advice", "advice")
+        advice = self.press("#advice", "advice")
         expect(self.page.locator("#outcome")).to_contain_text("The MPC advises")
-        self.carry_out()
-        if self.page.locator("#changes li").count():
+        if advice["items"]:
+            self.carry_out()
+        if advice["rest"]:
             self.tab("Set-points")
             self._confirm()
 

@@ -84,6 +84,7 @@ class Locator:
         )
         closed, live = position.with_breakers([breaker], True), wires.live(position)
         scores: dict[int, float] = {}
+        reached: set[int] = set()
         waiting = [(network.branch_index[breaker], 0.0)]
         while waiting:
             branch, score = waiting.pop()
@@ -93,6 +94,7 @@ class Locator:
                 score += math.log((1 - miss) / false if name in lit else miss / (1 - false))
             scores[branch] = score
             for bus in (wires.bus_ends[branch][end] for end in wires.touched(branch, closed)):
-                onward = () if live[bus] else wires.branches_at[bus]
+                onward = () if live[bus] or bus in reached else wires.branches_at[bus]
+                reached.add(bus)
                 waiting += [(other, score) for other, end in onward if end in wires.touched(other, closed)]
         return {network.lines[b].name: score for b, score in scores.items() if b < len(network.lines)}

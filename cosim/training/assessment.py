@@ -10,7 +10,7 @@ from cosim.results.verdicts import Verdict
 from cosim.training.actions import MPC, Action, Mistake
 from cosim.training.conduct import PROCEDURE, SAFETY
 from cosim.training.desk import Desk
-from cosim.training.incidents import Delay, Incident, incidents
+from cosim.training.incidents import Delay, Incident, incidents, way_to_restore
 from cosim.training.permits import Permit
 from cosim.training.wording import clock_text, in_words, sentence
 from scenarios.network.naming import listed
@@ -120,7 +120,7 @@ def assess(
     own, _, mpc = desks
     exercise, met = own.loop.scenario.settings.exercise, [incidents(desk) for desk in desks]
     figures = [_figures(desk, theirs) for desk, theirs in zip(desks, met, strict=True)]
-    mistakes = [*_slow(met[0], exercise, mpc), *(_missed(v, own, mpc) for v in verdicts if not v.passed)]
+    mistakes = [*_slow(met[0], exercise, own), *(_missed(v, own, mpc) for v in verdicts if not v.passed)]
     standards = {key: "; ".join(v.requirement for v in verdicts if _heading(v.kpi) == key) for key in NAMES}
     for key, minutes in (("isolate", exercise.isolate_minutes), ("restore", exercise.restore_minutes)):
         standards[key] = f"At most {minutes:g} min" if minutes else ""
@@ -168,7 +168,7 @@ def _figures(desk: Desk, met: Sequence[Incident]) -> dict[str, float | None]:
     }
 
 
-def _slow(met: Sequence[Incident], exercise: Exercise, mpc: Desk) -> Iterator[Mistake]:
+def _slow(met: Sequence[Incident], exercise: Exercise, desk: Desk) -> Iterator[Mistake]:
     def took(delay: Delay, done: str, limit: float) -> str:
         outcome = f"{done} after {number(delay.minutes, 0)} min" if delay.done else f"never {done}"
         return f"{outcome}, and the standard is {limit:g} min."
@@ -182,8 +182,8 @@ def _slow(met: Sequence[Incident], exercise: Exercise, mpc: Desk) -> Iterator[Mi
         if (limit := exercise.restore_minutes) and one.restored.minutes > limit:
             text = f"After {one}, the customers whom switching could reach were "
             text += took(one.restored, "all back", limit)
-            should = "Feed each sound section again, from its breaker or from a neighbour."
-            should += _example(mpc, one.seconds, one.seconds + 60 * limit)
+            way = in_words(way_to_restore(desk, one.seconds + 60 * limit))
+            should = f"Feed each sound section again. One way, if the study allows it: {way}."
             yield Mistake(one.seconds + 60 * limit, "restore", text, should, *place)
 
 
@@ -203,16 +203,16 @@ def _missed(verdict: Verdict, own: Desk, mpc: Desk) -> Mistake:
         (kind for kind, names in kinds[:: -1 if "switch" in verdict.kpi else 1] if verdict.element in names),
         "",
     )
-    return Mistake(seconds, key, text, should + _example(mpc, 0, seconds), kind, verdict.element * bool(kind))
+    return Mistake(seconds, key, text, should + _example(mpc, seconds), kind, verdict.element * bool(kind))
 
 
-def _example(mpc: Desk, start: float, end: float) -> str:
-    """The MPC's first orders in that time, those that switch before others."""
-    orders = [entry for entry in mpc.log if entry.author == MPC and start - 1 < entry.seconds <= end]
+def _example(mpc: Desk, end: float) -> str:
+    """The MPC's last orders up to that time, of those that switch if there are any."""
+    orders = [entry for entry in mpc.log if entry.author == MPC and entry.seconds <= end]
     switching = [entry for entry in orders if entry.text.startswith(("Order: open", "Order: close"))]
     told = [
         f"at {clock_text(mpc.loop.clock, entry.seconds, exact=False)}, {entry.text.removeprefix('Order: ')}"
-        for entry in (switching or orders)[:2]
+        for entry in (switching or orders)[-2:]
     ]
     return f" The MPC ordered {'. Then '.join(told)}." if told else ""
 

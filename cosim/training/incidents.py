@@ -47,7 +47,7 @@ def incidents(desk: Desk) -> list[Incident]:
 
 
 def _incident(desk: Desk, entry: Entry) -> Incident | None:
-    wires, sections, settings = desk.loop.field.wires, desk.procedure.sections, desk.loop.scenario.settings
+    wires, sections = desk.loop.field.wires, desk.procedure.sections
     name, start, moments = entry.element, entry.seconds - 1e-4, desk.moments
     at_once = [i for i, moment in enumerate(moments) if i and abs(moment.seconds - entry.seconds) < 1e-4]
     struck = [i for i in at_once if name in moments[i].faults | moments[i].held] or at_once
@@ -63,12 +63,8 @@ def _incident(desk: Desk, entry: Entry) -> Incident | None:
     )
     lost = was_live & ~wires.live(after[0].position)
 
-    def usable(now: Moment, by_hand: bool) -> Usable:
-        locked = {*now.stuck, *now.held, *settings.exercise.tags}
-        return sections.usable(locked, settings.field.release_level_1, by_hand)
-
     def reachable(now: Moment, faults: Iterable[str], by_hand: bool) -> Bools:
-        return sections.restorable(faults, now.position, usable(now, by_hand))
+        return sections.restorable(faults, now.position, _usable(desk, now, by_hand))
 
     def is_isolated(now: Moment) -> bool:
         return (
@@ -87,8 +83,38 @@ def _incident(desk: Desk, entry: Entry) -> Incident | None:
         )
 
     lasting = entry.kind == "line_fault"
-    bounds = sections.bounds(name, after[0].position, usable(after[0], False)) if lasting else []
+    bounds = sections.bounds(name, after[0].position, _usable(desk, after[0], False)) if lasting else []
     isolated = delay(is_isolated) if lasting else None
     return Incident(
         entry.seconds, entry.kind, name, sections.customers(lost), isolated, delay(is_restored), tuple(bounds)
     )
+
+
+def way_to_restore(desk: Desk, seconds: float) -> list[Step]:
+    """Steps that would have supplied all that switching could reach at that time. Limits aside."""
+    now = [moment for moment in desk.moments if moment.seconds <= seconds][-1]
+    wires, sections, gear = desk.loop.field.wires, desk.procedure.sections, desk.loop.field.known()
+    usable, struck = _usable(desk, now, by_hand=True), now.faults | now.earthed
+    steps = [step for line in sorted(struck) for step in sections.bounds(line, now.position, usable)]
+    position = gear.after(steps, now.position)
+    openings = [Step("open_breaker", name) for name in sorted(wires.breakers)]
+    openings += [
+        Step("open", switch.name) for switch in sorted(wires.network.switches, key=lambda s: not s.closed)
+    ]
+    closings = [step.reverse for step in openings if usable(step)]
+
+    def helps(step: Step) -> bool:
+        then = gear.after([step], position)
+        if then == position or wires.live(then).sum() <= wires.live(position).sum():
+            return False
+        return wires.supply(then).radial and not wires.energised(struck, then)
+
+    while step := next(filter(helps, closings), None):
+        steps, position = [*steps, step], gear.after([step], position)
+    return list(dict.fromkeys(steps))
+
+
+def _usable(desk: Desk, now: Moment, by_hand: bool) -> Usable:
+    settings = desk.loop.scenario.settings
+    locked = {*now.stuck, *now.held, *settings.exercise.tags}
+    return desk.procedure.sections.usable(locked, settings.field.release_level_1, by_hand)

@@ -50,7 +50,8 @@ def debrief_page(
     cautions: Sequence[str] = (),
 ) -> Page:
     """`results` is as in debrief.json. The first format has no assessment, no timeline and no `runs`."""
-    sections = [Section("Score", _score(results, history))]
+    aside = [Text("The other two runs do no planned work, so its cost lowers the score.")]
+    sections = [Section("Score", [*_score(results, history), *aside * bool(settings.exercise.work)])]
     if "competences" in results:
         sections = [Section("Assessment", _assessment(results)), *_mistakes(results, runs), *sections]
     sections[0] = Section(sections[0].title, [*map(Notice, cautions), *sections[0].blocks])

@@ -95,7 +95,7 @@ def _outcome(desk: Desk, then: WhatIf) -> dict[str, Any]:
 
 def _figures(grid: GridState) -> dict[str, float]:
     flow, devices = grid.flow, grid.devices
-    return {
+    figures = {
         "Highest loading, %": np.fmax.reduce(flow.loading_percent, initial=np.nan),
         "Lowest voltage, pu": np.fmin.reduce(flow.vm_pu),
         "Highest voltage, pu": np.fmax.reduce(flow.vm_pu),
@@ -103,3 +103,4 @@ def _figures(grid: GridState) -> dict[str, float]:
         "Unserved, kW": 1000 * (devices.dead_mw + devices.shed_mw).sum(),
         "Curtailed, kW": 1000 * (devices.available_mw - devices.generation_mw).sum(),
     }
+    return {name: round(float(value), 4) for name, value in figures.items()}

@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -101,6 +102,11 @@ class Session:
 
     def set_clock(self, speed: float | None, paused: bool | None) -> None:
         self.pacer.speed = speed or self.pacer.speed
+        if paused and not self.pacer.paused:
+            with self.lock, suppress(RunError):  # A pause gives no time back, and must not fail.
+                self._catch_up()
+                self.pacer.pause()
+                self._settle()
         if paused is not None:
             (self.pacer.pause if paused else self.pacer.resume)()
         self.trouble = ""

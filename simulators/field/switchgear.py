@@ -62,6 +62,8 @@ class Switchgear:
         self.operations = 0
         self.opened_by_order: Names = frozenset()
         self._at_trip: dict[str, Position] = {}
+        self._searched: frozenset[int] = frozenset()
+        """The buses that have been dead since a trip for a fault that was not located."""
 
     @property
     def lasting(self) -> Position:
@@ -70,7 +72,7 @@ class Switchgear:
 
     @property
     def emergency(self) -> bool:
-        disturbed = self.located or self.position.outages - self.opened_by_order
+        disturbed = self.located or self._searched or self.position.outages - self.opened_by_order
         return self.settings.release_level_1 and bool(disturbed)
 
     def moment(self, seconds: float) -> Moment:
@@ -187,6 +189,9 @@ class Switchgear:
             self.reclose(name) for name in sorted(self.position.outages - self.latched)
         ):
             self._trip()
+        if self._searched:
+            live = self.wires.live(self.position)
+            self._searched = frozenset(bus for bus in self._searched if not live[bus])
 
     def reclose(self, name: str, blindly: bool = False) -> bool:
         """Close a breaker without an order, if that is safe. `blindly`, it is tried on a fault too."""
@@ -213,6 +218,9 @@ class Switchgear:
             trip = trip_for(self.wires, self.position, faults[0])
             self.open_breakers(trip.breakers)
             self.trips += (trip,)
+            if trip.fault not in self.located:
+                lost = self.wires.live(trip.before) & ~self.wires.live(self.position)
+                self._searched = self._searched.union(lost.nonzero()[0].tolist())
             if self.settings.breakers == "ordered":
                 self.latched = self.latched.union(trip.breakers)
             cause = f"the fault on {trip.fault}" if trip.fault in self.located else "a fault"

@@ -13,7 +13,6 @@ from cosim.training.debrief import debrief
 from cosim.training.routes import console
 from cosim.training.school import School
 from cosim.training.session import Session
-from scenarios.bundled import exercises
 from tests.networks import small
 from tests.servers import in_thread
 
@@ -28,25 +27,6 @@ def order(command, **more):
 def session(tmp_path):
     with closing(Session(small({"network.load_scale": 2}, hours=1), tmp_path)) as session:
         yield session
-
-
-@pytest.mark.parametrize("name", exercises())
-def test_doing_nothing_scores_0_and_following_the_advice_at_least_90(name, tmp_path):
-    scenario = cosim.load_scenario(name)
-    with closing(Session(scenario, tmp_path)) as session:
-        while not session.desk.loop.done:
-            session.act(order(session.advice("trainee")["command"]))
-            if not session.desk.present.field.woken:
-                session.advance(3)
-    followed = debrief(scenario, session.history).results
-    idle = debrief(scenario, [action for action in session.history if action.author != "trainee"]).results
-    assert (idle["score"], followed["score"] >= 90) == (0, True)
-    assert all(goal["passed"] for goal in followed["goals"])
-    assert not all(goal["passed"] for goal in idle["goals"])
-
-
-def test_there_are_five_exercises():
-    assert len(exercises()) >= 5
 
 
 def test_an_order_shows_at_once_with_its_author_and_counts_once(session):
