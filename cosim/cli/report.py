@@ -12,7 +12,8 @@ from cosim.cli.output import print_note, print_text
 from scenarios.errors import Finding, InputError
 
 FoldersArgument = Annotated[
-    list[Path], typer.Argument(metavar="DIR...", help="Run folders. The first is the baseline.")
+    list[Path],
+    typer.Argument(metavar="DIR...", help="Run folders, or two validations. The first is the baseline."),
 ]
 PageOption = Annotated[
     Path | None,
@@ -26,11 +27,13 @@ PageOption = Annotated[
 
 
 def report(folders: FoldersArgument, out: PageOption = None) -> None:
-    """Write a run's or a study's report or an exercise's debrief, or compare several runs."""
+    """Write a run's or a study's report or an exercise's debrief, or compare runs or validations."""
     if len(folders) == 1 and (folders[0] / "actions.jsonl").is_file():
         path = _attempt_report(folders[0], out)
     elif len(folders) == 1 and (folders[0] / "runs.jsonl").is_file():
         path = _study_report(folders[0], out)
+    elif any(each.suffix == ".json" or (each / "junit.xml").is_file() for each in folders):
+        path = _validations_report(folders, out)
     else:
         path = _runs_report(folders, out)
     print_text(str(path))
@@ -62,6 +65,23 @@ def _study_report(folder: Path, out: Path | None) -> Path:
     page = stored_page(folder)
     with writing(new_page(out) if out else _fresh_page(folder, "report")) as path:
         page.write(path)
+    return path
+
+
+def _validations_report(places: list[Path], out: Path | None) -> Path:
+    from cosim.validation.comparing import compare
+    from cosim.validation.earlier import read_results
+    from cosim.validation.pages import comparison_page
+
+    stored = [read_results(place) for place in places]
+    if len(stored) != 2:
+        remedy = "Give two to compare them. The report on one is the report.html in its folder."
+        raise InputError(Finding(str(places[0]), "This is a validation's result", remedy))
+    comparison = compare(stored[0], stored[1])
+    print_note(comparison.summary)
+    names = [f"{each.controller} ({place})" for each, place in zip(stored, places, strict=True)]
+    with writing(new_page(out) if out else _fresh_page(Path(), "comparison")) as path:
+        comparison_page(comparison, *names).write(path)
     return path
 
 

@@ -105,6 +105,16 @@ def in_blocks(run: Run, table: str, column: str) -> Iterator[Floats]:
         )
 
 
+def in_stretch(run: Run, table: str, steps: range) -> dict[str, Floats]:
+    """Step x element for each column of one of `ELEMENT_TABLES`. A table still on the disk stays there."""
+    width = len(element_names(run.network, table))
+    if isinstance(run.tables, Tables) and (stored := run.tables.unread(table)):
+        rows = stored.stretch(steps)
+    else:
+        rows = run.tables[table].iloc[steps.start * width : steps.stop * width]
+    return {column: rows[column].to_numpy().reshape(len(steps), width) for column in COLUMNS[table][2:]}
+
+
 def held_at(run: Run, table: str, steps: Ints) -> Any:
     """Step x element for one of `CHANGE_TABLES`, at these steps, which are in order."""
     _, element, column = COLUMNS[table]

@@ -136,6 +136,16 @@ class StoredTable:
                 self._check(self._steps(rows), _texts(rows[element]).tolist(), steps)
                 yield rows[column].to_numpy(dtype=float).reshape(len(steps), width)
 
+    def stretch(self, steps: range) -> pd.DataFrame:
+        """The rows of a table of elements in these steps."""
+        width, columns = len(self._names), COLUMNS[self._name]
+        with reading(self._lines.path):
+            rows: pd.DataFrame = self._parse(
+                header=None, names=columns, skiprows=1 + steps.start * width, nrows=len(steps) * width
+            )
+            self._check(self._steps(rows), _texts(rows[columns[1]]).tolist(), steps)
+            return rows.astype(dict.fromkeys(columns[2:], float))
+
     def _parse(self, **options: Any) -> Any:
         columns = COLUMNS[self._name]
         return pd.read_csv(

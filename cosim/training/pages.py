@@ -28,7 +28,7 @@ from cosim.training.actions import Action, in_effect
 from cosim.training.assessment import COMPETENCE_LABELS, NAMES
 from cosim.training.replay import replay_block
 from cosim.training.wording import describe_action, sentence
-from cosim.validation.results import verdict_table
+from cosim.validation.pages import verdict_table
 from scenarios.clock import Clock
 from scenarios.settings.file import Settings
 

@@ -6,14 +6,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import fmean
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from cosim.explaining import Explanation, explain_all
 from cosim.loop.loop import Loop
 from cosim.loop.running import simulate
 from cosim.results.run import Run
 from cosim.results.score import Placing, Standing, charges, placing, priced_cost
 from cosim.results.store import write_run_report
 from cosim.results.verdicts import Verdict, judge
+from cosim.validation.comparing import conditions_of
 from cosim.validation.suite import Trial
 from scenarios.scenario import Scenario
 from scenarios.settings.requirements import Requirement
@@ -45,6 +47,10 @@ class Outcome:
     """The parts of each of the `priced_costs`."""
     unjudged: tuple[str, ...] = ()
     """The requirements that could not be judged, since the run was given up."""
+    conditions: dict[str, Any] = field(default_factory=dict)
+    """The scenario keys by which a comparison knows that the case is still the same."""
+    explanations: dict[int, Explanation] = field(default_factory=dict)
+    """Of each failed verdict, by its position."""
 
     @property
     def passed(self) -> bool:
@@ -120,6 +126,8 @@ def carry_out(trial: Trial, controller: ControllerLike, folder: Path) -> Outcome
         place.standing,
         {side: charges(each.kpis, settings) for side, each in runs.items()},
         tuple(r.title for r in trial.requirements if r.title not in judged),
+        conditions_of(settings),
+        explain_all(trial.scenario, run, runs.get("oracle"), verdicts),
     )
     if not outcome.passed:
         write_run_report(run)

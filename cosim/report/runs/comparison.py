@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from cosim.report.runs.digest import chart_times, over_time
 from cosim.report.runs.grid import banded, shared_limit
-from cosim.report.runs.money import PARTS, cost_name
+from cosim.report.runs.money import PARTS
 from cosim.report.runs.overview import scenario_name
-from cosim.report.runs.wording import cautions, kpi_heading, noted, thinning
+from cosim.report.runs.wording import cautions, charge_name, kpi_heading, noted, thinning
 from cosim.report.toolkit import Bars, Block, Chart, Column, Limit, Notice, Page, Section, Table, number
 from cosim.results.run import Run, in_blocks
 from scenarios.network.envelope import Envelope
@@ -67,7 +67,7 @@ def totals(runs: Runs, with_timing: bool = True) -> list[Block]:
         changes = (cell for value in others for cell in (value, _change(base, value)))
         rows.append([kpi_heading(name), base, *changes])
     parts = [
-        Bars(cost_name(part), list(runs), [run.kpis.get(part, 0) for run in runs.values()], colour=colour)
+        Bars(charge_name(part), list(runs), [run.kpis.get(part, 0) for run in runs.values()], colour=colour)
         for colour, part in enumerate(PARTS)
         if any(run.kpis.get(part, 0) for run in runs.values())
     ]

@@ -4,17 +4,13 @@ import numpy as np
 import pandas as pd
 
 from cosim.report.runs.digest import over_time
-from cosim.report.runs.wording import kpi_label
+from cosim.report.runs.wording import charge_name
 from cosim.report.toolkit import Block, Chart, Column, KeyFigure, KeyFigures, Table, number
 from cosim.results.columns import COST_PARTS
 from cosim.results.run import Run
 
 PARTS = (*COST_PARTS, "energy_cost")
 """Together they are the total. A run of the first format lacks the last."""
-
-
-def cost_name(part: str) -> str:
-    return kpi_label(part)[0].removesuffix(" cost")
 
 
 def priced(run: Run) -> bool:
@@ -63,11 +59,11 @@ def costs(run: Run) -> list[Block]:
     parts = [part for part in PARTS if part in kpis]
     shared = kpis["total_cost"] > 0 and all(kpis[part] >= 0 for part in parts)  # Earnings have no share.
     rows = [
-        (cost_name(part), kpis[part], 100 * kpis[part] / kpis["total_cost"] if shared else None)
+        (charge_name(part), kpis[part], 100 * kpis[part] / kpis["total_cost"] if shared else None)
         for part in (*parts, "total_cost")
     ]
     accrued = [
-        over_time(cost_name(part), run, _by_step(run, part).fillna(0).cumsum(), colour=PARTS.index(part))
+        over_time(charge_name(part), run, _by_step(run, part).fillna(0).cumsum(), colour=PARTS.index(part))
         for part in parts
         if kpis[part]
     ]

@@ -1,6 +1,6 @@
 """The page on one run."""
 
-from cosim.report.runs import control, grid, money, overview
+from cosim.report.runs import control, decisions, grid, money, overview, planned
 from cosim.report.runs.wording import duration, stamp
 from cosim.report.toolkit import Page, Section
 from cosim.results.run import Run
@@ -16,7 +16,8 @@ def run_page(run: Run) -> Page:
             Section("Network", grid.diagram(run, readings)),
             Section("Voltage and loading", grid.voltage_and_loading(run, readings)),
             Section("Exchange", grid.exchange(run, readings.envelope)),
-            Section("Forecasts", control.forecasts(run)),
+            Section("Forecast, plan and truth", [*control.forecasts(run), *planned.against_plan(run)]),
+            Section("Decisions", decisions.binding_limits(run)),
             Section("Dispatch", control.dispatch(run)),
             Section("Switching", control.switching(run)),
             Section("Prices", money.prices(run)),

@@ -45,11 +45,23 @@ KPI_LABELS = {
     "deadline_misses": ("Missed deadlines", ""),
     "fallbacks": ("Fallbacks", ""),
 }
+_CHARGES = {
+    "balance": "Transformer balance",
+    "voltage": "Voltage violations",
+    "overload": "Overloads",
+    "exchange": "Exchange violations",
+    "left_owing": "Left owing at the end",
+}
 
 
 def kpi_label(name: str) -> tuple[str, str]:
     """The label and unit of a KPI or a timing."""
     return KPI_LABELS.get(name, (name.replace("_", " ").capitalize(), ""))
+
+
+def charge_name(part: str) -> str:
+    """Of a part of the priced cost."""
+    return _CHARGES.get(part) or kpi_label(part)[0].removesuffix(" cost")
 
 
 def kpi_heading(name: str) -> str:

@@ -43,6 +43,23 @@ class Notes(Block):
 
 
 @dataclass(frozen=True)
+class Facts(Block):
+    """Sentences, each beside its heading."""
+
+    kind = "facts"
+    title: str
+    items: Sequence[tuple[str, str]]
+
+
+@dataclass(frozen=True)
+class Heading(Block):
+    """Begins a part of a section."""
+
+    kind = "heading"
+    text: str
+
+
+@dataclass(frozen=True)
 class Code(Block):
     """A command or a file to copy; also a table cell."""
 
