@@ -7,7 +7,7 @@ from controllers.optimiser.problem import Problem
 from controllers.optimiser.proof.branching import Proof
 from controllers.optimiser.proof.by_hull import meshed_bound, prove_by_hull
 from controllers.optimiser.proof.effort import Effort, lowered, relative_gap, status_of
-from controllers.optimiser.proof.lagrangian import prove_by_prices
+from controllers.optimiser.proof.lagrangian import bound_by_prices, prove_by_prices
 from controllers.optimiser.schedule import Schedule
 from controllers.optimiser.search.catalogue import Catalogue
 from controllers.optimiser.search.table import Table
@@ -52,10 +52,15 @@ def _bounded(
     table, effort = _table(problem, catalogue, asked), Effort(deadline, None if asked else _BRIEF_WORK)
     proof = Proof(found.schedule, gap, effort, capping=asked and table is not None)
     proof.raise_bound(found.bound)
-    if table:
+    if table and not (problem.regulation and problem.regulation.banks):
         prove_by_prices(proof, table)
     elif asked:
-        prove_by_hull(proof)
+        if table:  # A cell's bound lets its taps stand between positions. Only the hull branches on them.
+            bound_by_prices(proof, table)
+        if not proof.finished:
+            prove_by_hull(proof)
+    elif table and table.size <= _BRIEF_WORK:
+        prove_by_prices(proof, table)
     elif not proof.finished:
         proof.raise_bound(meshed_bound(problem, deadline.left))
     return Found(proof.best, proof.bound)
@@ -69,11 +74,7 @@ def _table(problem: Problem, catalogue: Catalogue, thorough: bool) -> Table | No
     every = catalogue.every_state(fixed) or (
         catalogue.every_state(fixed, thorough=True) if thorough else None
     )
-    if every is None:
-        return None
-    # With taps, a cell has no close bound short of a cone solve, and only the hull branches on them.
-    table, tapped = Table(problem, every), problem.regulation and problem.regulation.banks
-    return None if tapped and (thorough or table.size > _BRIEF_WORK) else table
+    return None if every is None else Table(problem, every)
 
 
 def _certificate(problem: Problem, found: Found, solver: Solver, deadline: Deadline) -> Certificate:

@@ -51,13 +51,24 @@ class _Tightened(NamedTuple):
 
 
 def prove_by_prices(proof: Proof, table: Table) -> None:
-    incumbent = table.on_path(table.sequencer.nearest(proof.best.states))
     frontier = Frontier[_Node]()
-    frontier.push(proof.bound, _Node(table, table.allowed, proof.best.pricer(), incumbent, proof.bound))
+    frontier.push(proof.bound, _root(proof, table))
     while frontier.is_open_below(proof.cutoff) and not proof.finished:
         for child in _expand(proof, frontier, frontier.pop()):
             frontier.push(child.bound, child)
         proof.raise_bound(frontier.bound)
+
+
+def bound_by_prices(proof: Proof, table: Table) -> None:
+    """As far as the list goes at the best schedule's prices, without branching."""
+    frontier = Frontier[_Node]()
+    node = _tighten(proof, frontier, _root(proof, table)).node
+    proof.raise_bound(min(frontier.bound, node.bound))
+
+
+def _root(proof: Proof, table: Table) -> _Node:
+    incumbent = table.on_path(table.sequencer.nearest(proof.best.states))
+    return _Node(table, table.allowed, proof.best.pricer(), incumbent, proof.bound)
 
 
 def _expand(proof: Proof, frontier: Frontier[_Node], node: _Node) -> list[_Node]:

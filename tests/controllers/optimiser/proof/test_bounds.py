@@ -13,7 +13,7 @@ from controllers.optimiser.proof import tightening
 from controllers.optimiser.proof.branching import Frontier
 from controllers.optimiser.proof.by_hull import meshed_bound, prove_by_hull
 from controllers.optimiser.proof.effort import lowered, relative_gap, watching
-from controllers.optimiser.proof.lagrangian import prove_by_prices
+from controllers.optimiser.proof.lagrangian import bound_by_prices, prove_by_prices
 from controllers.optimiser.proof.periods import DayPrices, prove_by_periods
 from controllers.optimiser.proof.scope import Scope
 from controllers.optimiser.schedule import realise
@@ -89,6 +89,16 @@ def test_a_proof_finds_the_optimum_and_never_passes_it(case, prove, monkeypatch)
         assert proof.bound >= lowered(min(each.bound for each in schedules), 2e-4)
     if proof.bound >= lowered(truth.objective, 1e-4):
         assert proof.objective == pytest.approx(truth.objective, rel=2e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", [case for case in REGULATED if case.regulation != "holding"], ids=str)
+def test_without_branching_the_list_bounds_taps_as_well_as_their_relaxation(case):
+    truth = ranked(case)[0]
+    problem, proof = truth.problem, proof_from(truth)
+    bound_by_prices(proof, Table(problem, Catalogue(problem.circuit).every_state(problem.switching.fixed)))
+    assert at_most(proof.bound, truth.objective)
+    assert proof.bound >= lowered(min(each.bound for each in ranked(case)), 0.01)
 
 
 @pytest.mark.parametrize("case", [Case(4, regulation="commanded"), Case(1, priced=True)], ids=str)
