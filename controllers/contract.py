@@ -7,7 +7,7 @@ first. A stamp marks the start of its interval. Commands name their elements.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
 from typing import Annotated, Literal
@@ -28,9 +28,8 @@ QUANTILE_LEVELS = (0.001, 0.01, 0.05, 0.25, 0.75, 0.95, 0.99, 0.999)
 @dataclass(frozen=True, eq=False)
 class _Message:
     def __post_init__(self) -> None:
-        for item in fields(self):
-            if isinstance(value := getattr(self, item.name), np.ndarray):
-                object.__setattr__(self, item.name, read_only(value))
+        own = vars(self)
+        own.update({name: read_only(value) for name, value in own.items() if isinstance(value, np.ndarray)})
 
 
 @dataclass(frozen=True)

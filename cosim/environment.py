@@ -103,7 +103,7 @@ class GridEnv(LoopEnv[Arrays, Mapping[str, ArrayLike] | Command]):
         }
         readings |= {key: getattr(measurement, key) for key in POSITIONS}
         arrays: Arrays = {
-            key: np.nan_to_num(values).clip(-_FAR, _FAR)
+            key: np.where(np.isnan(values), 0.0, np.minimum(np.maximum(values, -_FAR), _FAR))
             for key, values in readings.items()
             if np.size(values)
         }

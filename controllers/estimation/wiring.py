@@ -131,7 +131,11 @@ class Wiring:
         columns = np.concatenate([self.ends[[0, 1, 0, 1]].ravel(), buses])
         values = np.concatenate([admittance.ravel(), self.shunt]) * self.free[rows]
         values[-len(buses) :] += ~self.free
-        return series, admittance, splu(sparse(values, rows, columns, (len(buses),) * 2))
+        return (
+            series,
+            admittance,
+            splu(sparse(values, rows, columns, (len(buses),) * 2), relax=1, panel_size=1),
+        )
 
     def solve(self, drawn: Complexes, holding: Holding, impedance: Floats, source_vm: Floats) -> Flow | None:
         """By current injections. `impedance` and `source_vm` are as in `Unknown`. None if it diverges."""

@@ -1,5 +1,6 @@
 """The one definition of the KPIs: the figures of a plant step, from its AC results, and their totals."""
 
+import math
 import statistics
 from collections.abc import Mapping, Sequence
 
@@ -115,7 +116,7 @@ def _span_figures(
         "storage_mw": devices.storage_mw.sum(),
         "import_mw": np.maximum(infeeds, 0).sum(),
         "export_mw": np.maximum(-infeeds, 0).sum(),
-        "loss_mw": np.nansum(flow.loss_mw),
+        "loss_mw": flow.loss_mw[~np.isnan(flow.loss_mw)].sum(),
     }
     energy_price, export_price, intensity = (float(curve[0]) for curve in prices)
     owed_mwh, carbon_kg = np.maximum(devices.owed_mwh, 0).sum(), hours * intensity * powers["import_mw"]
@@ -161,9 +162,11 @@ def _span_figures(
 
 def balance_index(network: Network, transformer_p_mw: Floats) -> float:
     """Luo et al., eqs. 19-22: the norm of P / rating about its mean, averaged over the substations."""
-    shares = np.nan_to_num(transformer_p_mw) / [unit.sn_mva for unit in network.transformers]
-    groups = [shares[list(members)] for members in network.substations.values()]
-    return float(sum(np.linalg.norm(group - group.mean()) for group in groups) / max(len(groups), 1))
+    pairs = zip(transformer_p_mw.tolist(), network.transformers, strict=True)
+    shares = [0.0 if math.isnan(mw) else mw / unit.sn_mva for mw, unit in pairs]
+    groups = [[shares[index] for index in members] for members in network.substations.values()]
+    norms = (math.dist(group, [sum(group) / len(group)] * len(group)) for group in groups)
+    return sum(norms) / max(len(groups), 1)
 
 
 def kpis(sums: Mapping[str, float], step_minutes: int, customers: int) -> dict[str, float]:

@@ -27,6 +27,8 @@ class Columns:
     def spread(self, values: Mapping[str, float], otherwise: float = 0.0) -> Floats:
         """Set-points by name, as one for each device."""
         array = np.full(len(self.names), otherwise)
+        if not values:
+            return array
         try:
             array[[self._index[name] for name in values]] = list(values.values())
         except KeyError as error:
@@ -52,5 +54,6 @@ class AssetColumns(Columns):
 def q_range(generators: Columns, output_mw: Floats) -> Floats:
     """2 x generator: `Generator.q_range` for all at once."""
     slopes = generators["q_slopes"].reshape(-1, 2).T
-    cone = np.sort(slopes * np.where(np.isinf(slopes), 1, output_mw), axis=0)
-    return np.asarray(cone.clip(generators["q_min_mvar"], generators["q_max_mvar"]))
+    cone = slopes * np.where(np.isinf(slopes), 1, output_mw)
+    cone = np.array([np.minimum(*cone), np.maximum(*cone)])
+    return np.minimum(np.maximum(cone, generators["q_min_mvar"]), generators["q_max_mvar"])

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
-from scipy.sparse import coo_array
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from scenarios.arrays import Bools, Ints
@@ -66,7 +66,10 @@ class Supply:
 
 def components(count: int, ends: Ints) -> Ints:
     """Label `count` vertices by the connected component that the edges `ends` (n x 2) put them in."""
-    graph = coo_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(count, count))
+    # Built as SciPy wants it, since its own conversions take longer than the search.
+    first = np.append(0, np.bincount(ends[:, 0], minlength=count).cumsum()).astype(np.int32)
+    neighbours = ends[ends[:, 0].argsort(kind="stable"), 1].astype(np.int32)
+    graph = csr_array((np.ones(len(ends)), neighbours, first), shape=(count, count))
     return np.asarray(connected_components(graph, directed=False)[1], dtype=np.intp)
 
 

@@ -124,8 +124,10 @@ class Wires(Shared):
         topology = self.topology(position.outages)
         conducting = topology.conducting(position.closed) & (np.arange(len(topology.ends)) != without)
         between, above_all = defaultdict(list), topology.node_count
-        for branch in np.flatnonzero(conducting).tolist():
-            between[frozenset(topology.ends[branch].tolist())].append(branch)
+        for branch, ends in zip(
+            np.flatnonzero(conducting).tolist(), topology.ends[conducting].tolist(), strict=True
+        ):
+            between[frozenset(ends)].append(branch)
         edges = np.vstack([topology.ends[conducting], [(above_all, node) for node in topology.source_node]])
         graph = coo_array((np.ones(len(edges)), tuple(edges.T)), shape=(above_all + 1,) * 2)
         parent = breadth_first_order(graph, above_all, directed=False)[1].tolist()

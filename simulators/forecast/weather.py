@@ -19,6 +19,9 @@ from simulators.forecast.stress import last_issue
 from simulators.forecast.tape import Window
 from simulators.streams import stream
 
+_TRUE_AT_ONCE = 12
+"""Plant steps. They take no longer than one."""
+
 
 @dataclass(frozen=True, eq=False)
 class Truth:
@@ -47,13 +50,11 @@ class Weather:
                 _lasting_error(scenario.settings.seed, load.name, spread) for load in loads
             ]
         self._plan_forecast = lru_cache(maxsize=1)(self._issue_day_ahead)
+        self._true_block = lru_cache(maxsize=2)(self._true_from)
 
     def truth(self, step: int) -> Truth:
-        window = Window(self.clock.minute(step), self.clock.plant_step_minutes, 1)
-        p, q = np.empty((2, 1, len(self._p_mw)))
-        for group, columns in self._groups:
-            p[:, columns], q[:, columns] = group.truth(window)
-        return Truth(*(read_only(values[0]) for values in self._in_mw(p, q)))
+        row = step % _TRUE_AT_ONCE
+        return Truth(*(values[row] for values in self._true_block(step - row)))
 
     def day_ahead(self, step: int) -> Forecast:
         """The forecast behind the plan in force at `step`, from that plan's time to the end of its day."""
@@ -66,6 +67,13 @@ class Weather:
         window = Window(start, clock.settings.control_step_minutes, clock.horizon_periods)
         issue = last_issue(self._stale, clock, start)
         return self._assemble(window, lambda group: group.intraday(window, issue))
+
+    def _true_from(self, step: int) -> list[Floats]:
+        window = Window(self.clock.minute(step), self.clock.plant_step_minutes, _TRUE_AT_ONCE)
+        p, q = np.empty((2, window.periods, len(self._p_mw)))
+        for group, columns in self._groups:
+            p[:, columns], q[:, columns] = group.truth(window)
+        return [read_only(values) for values in self._in_mw(p, q)]
 
     def _issue_day_ahead(self, step: int) -> Forecast:
         clock = self.clock

@@ -50,10 +50,11 @@ class DeviceModel(Shared):
         clipped: Clipped = {}
 
         def follow(key: str, kind: Columns, low: Floats | float, high: Floats, able: Bools) -> Floats:
-            asked = kind.spread(getattr(field.setpoints, key))
-            done = np.where(able, np.clip(asked, low, high), 0.0)
-            for index in np.flatnonzero((np.abs(asked - done) > WORTH_REPORTING) & (asked != 0)):
-                clipped[key, kind.names[index]] = asked[index], done[index]
+            asked = kind.spread(orders := getattr(field.setpoints, key))
+            done = np.where(able, np.minimum(np.maximum(asked, low), high), 0.0)
+            if orders:
+                for index in np.flatnonzero((np.abs(asked - done) > WORTH_REPORTING) & (asked != 0)):
+                    clipped[key, kind.names[index]] = asked[index], done[index]
             return done
 
         demand, supplied = truth.load_p_mw * field.load_factor, live[loads.bus]
@@ -66,12 +67,14 @@ class DeviceModel(Shared):
 
         in_service = generators.without(field.generators_out)
         available = np.minimum(truth.generation_mw, generators["p_max_mw"]) * in_service
-        limit = generators.spread(field.setpoints.generation_limit_mw, np.inf)
-        least = np.where(generators["curtailable"], generators["p_min_mw"].clip(0), np.inf)
         running = live[generators.bus] & in_service
-        output = np.minimum(available, np.maximum(limit, least)) * running
-        for index in np.flatnonzero(output - limit > WORTH_REPORTING):
-            clipped["generation_limit_mw", generators.names[index]] = limit[index], output[index]
+        output = available * running
+        if limits := field.setpoints.generation_limit_mw:
+            limit = generators.spread(limits, np.inf)
+            least = np.where(generators["curtailable"], generators["p_min_mw"].clip(0), np.inf)
+            output = np.minimum(output, np.maximum(limit, least))
+            for index in np.flatnonzero(output - limit > WORTH_REPORTING):
+                clipped["generation_limit_mw", generators.names[index]] = limit[index], output[index]
         q_ends, own_q = q_range(generators, output), generators["q_per_p"] * output
         obeys = running & np.isnan(generators["vm_pu"])
         generator_q = follow("generator_q_mvar", generators, q_ends[0] - own_q, q_ends[1] - own_q, obeys)
@@ -134,5 +137,6 @@ class DeviceModel(Shared):
     def _at_buses(self, *parts: tuple[Columns, Floats]) -> Floats:
         total = np.zeros(self._buses)
         for kind, values in parts:
-            np.add.at(total, kind.bus, values)
+            if len(values):
+                total += np.bincount(kind.bus, values, self._buses)
         return total

@@ -164,7 +164,7 @@ class Plant:
 
         envelope, vm_pu = self._envelope, flow.vm_pu
         beyond_pu = np.maximum(envelope.vm_min_pu - vm_pu, vm_pu - envelope.vm_max_pu)
-        exchange = np.column_stack([flow.source_p_mw, flow.source_q_mvar])
+        exchange = np.array([flow.source_p_mw, flow.source_q_mvar]).T
         beyond_mw = np.maximum(envelope.exchange_min - exchange, exchange - envelope.exchange_max)
         count = self._customers.count(memory.outages, live, devices, seconds)
         counted = not field.settling
@@ -175,7 +175,7 @@ class Plant:
             self._metered(flow, field.outages),
             voltage_violation=self._banded & (beyond_pu > VOLTAGE_TOLERANCE_PU) & counted,
             overload=(flow.loading_percent > envelope.loading_percent + LOADING_TOLERANCE_PERCENT) & counted,
-            exchange_violation=(beyond_mw.max(axis=1) > EXCHANGE_TOLERANCE_MW) & counted,
+            exchange_violation=(np.maximum(*beyond_mw.T) > EXCHANGE_TOLERANCE_MW) & counted,
             tap_position=taps.position,
             tap_operations=operations,
             log=() if flow.converged else (_COLLAPSE,),
@@ -189,9 +189,9 @@ class Plant:
 
     def _metered(self, flow: Flow, outages: frozenset[str]) -> dict[str, float]:
         return {
-            infeed.name: float(
-                flow.p_mw[list(infeed.branches)].sum() if infeed.branches else flow.source_p_mw[infeed.source]
-            )
+            infeed.name: sum(map(flow.p_mw.item, infeed.branches))
+            if infeed.branches
+            else flow.source_p_mw.item(infeed.source)
             for infeed in self._wires.topology(outages).infeeds
             if flow.converged
         }

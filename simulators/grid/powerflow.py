@@ -91,7 +91,7 @@ class _Models(Shared):
         end, switch = np.nonzero(self._parts & ~wiring.switch_closed)
         attached[end, self.elements.layout.switch_branch[switch]] = False
         attached[:, [network.branch_index[name] for name in wiring.outages]] = False
-        node, free = self._nodes(attached.all(axis=0))
+        node, free = self._nodes(attached[0] & attached[1])
         held = np.zeros(node.max() + 1 - free)
         held[node[self._source_bus] - free] = self._source_vm_pu
         if not np.allclose(held[node[self._source_bus] - free], self._source_vm_pu):
@@ -178,7 +178,8 @@ class _Model:
         values = np.append(two_ports[used], shunt[self._buses])
         row, column = (np.append(at[used], nodes) for at in np.broadcast_arrays(ends[:, None], ends[None]))
         self.y_bus = csc_array((values, (row, column)), shape=(self._count, self._count))
-        self._factors = splu(self.y_bus[:free, :free]) if free else None
+        # The factors of a tree have no dense blocks to look for.
+        self._factors = splu(self.y_bus[:free, :free], relax=1, panel_size=1) if free else None
         self.unloaded: Complexes = np.append(np.zeros(free, dtype=complex), source_vm_pu)
         if self._factors:
             self.unloaded[:free] = -self._factors.solve((self.y_bus @ self.unloaded)[:free])

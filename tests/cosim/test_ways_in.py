@@ -122,7 +122,8 @@ def test_array_actions_act_like_commands_and_rewards_add_up():
             steps = [env.step(action), env.step(action)]
             totals.append(steps[-1][4]["kpis"])
             assert [step[3] for step in steps] == [False, True]
-            assert -sum(step[1] for step in steps) == pytest.approx(totals[-1]["total_cost"])
+            way_back = 2 * env.setup.costs.switch_operation  # Two switches are left off their normal state.
+            assert -sum(step[1] for step in steps) == pytest.approx(totals[-1]["total_cost"] + way_back)
     assert totals[0] == totals[1]
     assert totals[0]["switch_operations"] == 2
 
