@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks import (
+    classroom,
     console,
     control,
     days,
@@ -46,6 +47,8 @@ BENCHMARKS = {
     "study": studies.throughput,
     "study-memory": studies.memory,
     "console": console.console,
+    "class": classroom.classroom,
+    "class-varied": classroom.varied,
     "faults": field.faults,
     "safety": field.safety,
     "preview": field.preview,

@@ -64,7 +64,8 @@ def train(
     from cosim.results.files import Claim
     from cosim.server.hosting import Listener
     from cosim.training.attempts import desk_folders
-    from cosim.training.register import TOKENS_FILE
+    from cosim.training.library import EXERCISES_FOLDER
+    from cosim.training.register import REGISTER_FILE, TOKENS_FILE
     from cosim.training.routes import console
     from cosim.training.school import School
     from scenarios.scenario import load_scenario, load_subject
@@ -72,7 +73,8 @@ def train(
     own = None if exercise is None else load_scenario(exercise, options.overrides(assignments))
     given = [load_subject(network, {}) for network in networks or ()]
     listener = Listener(host, port)
-    used = (out / TOKENS_FILE).is_file() or any(out.glob("*/actions.jsonl")) or bool(desk_folders(out))
+    signs = TOKENS_FILE, REGISTER_FILE, "*/actions.jsonl", f"{EXERCISES_FOLDER}/*.toml"
+    used = any(any(out.glob(sign)) for sign in signs)
     with (
         Claim(out, resume=used),
         closing(School(out, own, trainees or 0, exam=exam, vary_seeds=vary_seeds, networks=given)) as school,

@@ -47,6 +47,7 @@ _USUAL_GOALS = [
         "max": 200,
     },
     {"name": "Avoid overloads", "kpi": "overload_branch_minutes", "baseline": "two-stage", "max": 15},
+    {"name": "Hold the voltage", "kpi": "voltage_violation_bus_minutes", "baseline": "two-stage", "max": 60},
 ]
 
 Plain = bool | int | float | str | None

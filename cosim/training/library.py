@@ -37,7 +37,7 @@ class Library:
     def __init__(self, folder: Path, own: Scenario | None, networks: Sequence[Scenario] = ()) -> None:
         self._folder, self._lock = folder / EXERCISES_FOLDER, threading.Lock()
         self._own = {own.settings.name: own} if own else {}
-        self._networks = {f"{_NETWORK}{number}": scenario for number, scenario in enumerate(networks, 1)}
+        self._networks = {f"{_NETWORK}{n}:{each.settings.name}": each for n, each in enumerate(networks, 1)}
         self._bundled = exercises()
 
     def titles(self) -> dict[str, str]:

@@ -19,6 +19,7 @@ from cosim.training.views import INSTRUCTOR
 from scenarios.errors import InputError
 from scenarios.readers.formulas import protect
 
+_MEASURES_ON_A_SHEET = 6
 _PASSED = "passed"
 _TONES: dict[str, Tone] = {_PASSED: "good", "passed with help": "warning", "failed": "bad"}
 
@@ -65,7 +66,9 @@ def table(marks: Sequence[Mark]) -> bytes:
     """CSV. The byte-order mark makes spreadsheets read it as UTF-8."""
     own = [name for name in Mark.__dataclass_fields__ if name != "competence"]
     measures, text = _measures(marks), io.StringIO()
-    rows = [[*(getattr(m, name) for name in own), *map(m.competence.get, measures)] for m in marks]
+    rows: list[list[Any]] = [
+        [*(getattr(m, name) for name in own), *map(m.competence.get, measures)] for m in marks
+    ]
     csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(
         [protect(cell) if isinstance(cell, str) else cell for cell in row] for row in [own + measures, *rows]
     )
@@ -137,18 +140,12 @@ def _summary(marks: Sequence[Mark]) -> Table:
         exams = [mark.result == _PASSED for mark in own if mark.exam]
         sat = f"{sum(exams)} of {len(exams)}" if exams else None
         rows.append([who, len(own), *counts, len(own) - sum(counts), sat])
-    columns = (
-        "Trainee",
-        "Attempts",
-        *map(str.capitalize, _TONES),
-        "No verdict",
-        Column("Exams passed", numeric=True),
-    )
-    return Table("", columns, rows, scrolls=False)
+    counted = "Attempts", *map(str.capitalize, _TONES), "No verdict"
+    return Table("", ["Trainee", *counted, Column("Exams passed", numeric=True)], rows, scrolls=False)
 
 
 def _tables(heading: str, named: Sequence[tuple[str, Mark]]) -> list[Table]:
-    """Two, so that each fits the width of a sheet."""
+    """Several, so that each fits the width of a sheet."""
     statuses = {text: Status(text, tone) for text, tone in _TONES.items()}
     columns = heading, "Result", Column("Score", 0), Column("Goals met", numeric=True), "Seed"
     rows = [
@@ -159,13 +156,16 @@ def _tables(heading: str, named: Sequence[tuple[str, Mark]]) -> list[Table]:
             f"{mark.goals_met} of {mark.goals}" if mark.goals else None,
             None if mark.seed is None else str(mark.seed),
             mark.instructor_actions,
-            mark.reasons,
         ]
         for name, mark in named
     ]
-    tables = [Table("", [*columns, "Actions by the instructor", "Why it failed"], rows, scrolls=False)]
-    if measures := _measures([mark for _, mark in named]):
-        labels = [COMPETENCE_LABELS.get(name, name.replace("_", " ").capitalize()) for name in measures]
-        figures = [[name, *map(mark.competence.get, measures)] for name, mark in named]
+    tables = [Table("", [*columns, "Actions by the instructor"], rows, scrolls=False)]
+    if reasons := [[name, mark.reasons] for name, mark in named if mark.reasons]:
+        tables.append(Table("", [heading, "Why it failed"], reasons, scrolls=False))
+    measures = _measures([mark for _, mark in named])
+    for first in range(0, len(measures), _MEASURES_ON_A_SHEET):
+        shown = measures[first : first + _MEASURES_ON_A_SHEET]
+        figures = [[name, *map(mark.competence.get, shown)] for name, mark in named]
+        labels = (COMPETENCE_LABELS.get(name, name) for name in shown)
         tables.append(Table("", [heading, *labels], figures, scrolls=False))
     return tables

@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import shutil
 import threading
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -127,9 +128,11 @@ class School:
         name = _folder_name(number, scenario)
         opened = self._open({seat: _seeded(scenario, entry, seat) for seat in self.seats.values()}, name)
         if failures := [result for result in opened.values() if isinstance(result, BaseException)]:
-            for result in opened.values():
+            for seat, result in opened.items():
                 if isinstance(result, Sitting):
-                    result.close()
+                    result.close(wait=True)
+                # Nobody has seen it, and a restart would take it up in place of the attempt that goes on.
+                shutil.rmtree(seat.folder / name, ignore_errors=True)
             raise failures[0]
         for seat, result in opened.items():
             assert isinstance(result, Sitting)
@@ -249,7 +252,9 @@ def _has_been_sat(settings: Settings, folders: Sequence[Path]) -> bool:
 
 
 def _last_number(folders: Sequence[Path]) -> int:
-    return max((attempt_number(path) for folder in folders for path in attempt_folders(folder)), default=0)
+    """Of any folder that is named like an attempt, so that none is ever used twice."""
+    found = (path for folder in folders for path in folder.glob("*-*") if re.match("[0-9]+-", path.name))
+    return max(map(attempt_number, found), default=0)
 
 
 def _folder_name(number: int, scenario: Scenario) -> str:

@@ -1,13 +1,15 @@
-// Writing an exercise. The draft lives in this tab, so it outlasts a reload and a trial.
+// Writing an exercise. The browser keeps the draft, so it outlasts a reload, a trial and a closed tab.
 import { byId, make, offer, onSubmit, tabs } from "./dom.js";
 import { EventForm, words } from "./events.js";
 import { renderGoals, renderVerdict } from "./goals.js";
 import { ask } from "./question.js";
-import { call, link, say } from "./server.js";
+import { call, link, say, token } from "./server.js";
 import { Timeline } from "./timeline.js";
 
 const PANELS = ["Events", "Briefing", "Goals", "Conditions", "Result"];
 const QUIET_MILLISECONDS = 400;
+// The draft, and its last state that is not lost with it. The token tells one output folder from another.
+const [DRAFT, SAFE] = ["draft", "safe"].map((name) => `${name} ${token.slice(0, 6)}`);
 const BRANCH_PARTS = ["lines", "transformers", "branches"];
 
 const form = new EventForm(byId("adding"));
@@ -19,7 +21,7 @@ let source, draft, diagram, timer;
 const kindOf = ({ keys }) => source.events.find(({ kind }) => kind === keys.kind);
 const pairs = (list) => list.map(({ name }) => [name, name]);
 const indexOf = (list, wanted) => list.findIndex(({ name }) => name === wanted);
-const unsaved = () => sessionStorage.getItem("draft") !== sessionStorage.getItem("kept");
+const unsaved = () => localStorage.getItem(DRAFT) !== localStorage.getItem(SAFE);
 
 /** The object and the key in the draft that a field stands for. */
 function slot(field) {
@@ -38,7 +40,7 @@ async function open(name, kept) {
   const opened = await during("Loading the network…", call(`/api/author/source?name=${encodeURIComponent(name)}`));
   if (!opened) return;
   [source, draft] = [opened, kept ?? opened.draft];
-  if (!kept) sessionStorage.setItem("kept", JSON.stringify(draft));
+  if (!kept) localStorage.setItem(SAFE, JSON.stringify(draft));
   byId("author").hidden = false;
   byId("source").value = name;
   byId("zone").textContent = source.timezone;
@@ -135,7 +137,7 @@ function removeEvent(index) {
 
 /** What was checked or saved no longer holds. */
 function changed() {
-  sessionStorage.setItem("draft", JSON.stringify(draft));
+  localStorage.setItem(DRAFT, JSON.stringify(draft));
   byId("saved").textContent = "";
   byId("verdict").replaceChildren(make("p", { className: "hint" }, "Check runs the exercise with nobody at the desk, and with the MPC."));
   clearTimeout(timer);
@@ -186,7 +188,7 @@ async function save(if_taken = "refuse") {
     const answer = await ask(`The file ${saving.path} already holds the exercise “${saving.taken}”.`, "Keep both", "Replace");
     return answer && save(answer === "Replace" ? "replace" : "keep_both");
   }
-  sessionStorage.setItem("kept", asked);
+  localStorage.setItem(SAFE, asked);
   byId("back").href = link("/", { exercise: saving.name });
   byId("saved").replaceChildren(`Saved as ${saving.path}. `, make("a", { href: byId("back").href }, "Go to start it"));
   await listSources();
@@ -241,5 +243,6 @@ byId("try").onclick = async () => {
 byId("back").href = link("/");
 
 await listSources();
-const kept = JSON.parse(sessionStorage.getItem("draft"));
+const kept = unsaved() || sessionStorage.getItem("writing") ? JSON.parse(localStorage.getItem(DRAFT)) : null;
+sessionStorage.setItem("writing", "yes");
 await open(kept?.source ?? byId("source").value, kept);

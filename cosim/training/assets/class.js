@@ -6,7 +6,7 @@ import { SPEEDS, call, link, newId, wait } from "./server.js";
 
 const POLL_MILLISECONDS = 700;
 const TONES = { passed: "good", "passed with help": "warning", failed: "bad" };
-const COLUMNS = ["page", "time", "clock", "alarms", "unseen", "off", "safety", "last", "result"];
+const COLUMNS = ["page", "time", "clock", "alarms", "unseen", "off", "safety", "procedure", "last", "result"];
 
 const form = new EventForm(byId("inject"));
 const rows = [];
@@ -18,7 +18,11 @@ const ticked = () => rows.filter(({ tick }) => tick.checked).map(({ number }) =>
 const listed = (numbers) => `${numbers.length > 1 ? "desks" : "desk"} ${numbers.join(", ")}`;
 const whom = () => (ticked().length % rows.length ? listed(ticked()) : "all desks");
 const addressed = () => ({ round: lesson.round, desks: ticked().length ? ticked() : null });
-const clock = async (order) => receive(await call("/api/class/clock", { ...addressed(), ...order }));
+
+async function clock(order) {
+  report("");
+  await receive(await call("/api/class/clock", { ...addressed(), ...order }));
+}
 
 /** A row is made once and then only filled in, so that the focus stays where it is. */
 function addRow({ number }) {
@@ -52,6 +56,7 @@ function fill({ enter, debrief, pause, cells }, desk) {
   count(cells.unseen, desk.unacknowledged, "warning");
   count(cells.off, desk.customers_off, "warning");
   count(cells.safety, desk.safety_errors, "bad");
+  count(cells.procedure, desk.procedure_errors, "warning");
   put(cells.last, desk.trouble || (desk.last ?? ""), desk.trouble ? "last bad" : "last");
   const { verdict, score } = desk.result ?? {};
   put(debrief, !verdict ? "being judged" : score == null ? verdict : `${verdict}, score ${Math.round(score)}`);
@@ -71,7 +76,7 @@ function showChoice() {
 
 async function receive(state) {
   if (!state) return;
-  if (state.round !== lesson.round) await loadLesson();
+  if (state.round !== lesson.round || state.desks.length !== lesson.tokens.length) await loadLesson();
   desks = state.desks;
   desks.forEach((desk, at) => fill(rows[at] ?? addRow(desk), desk));
   showChoice();

@@ -16,6 +16,7 @@ from cosim.training import desk_routes
 from cosim.training.actions import read_actions
 from cosim.training.marks import read_marks
 from cosim.training.routes import console
+from cosim.training.session import Session
 from scenarios.scenario import load_scenario
 from tests.cosim.training.schools import FAULT, MARKUP, Caller, school_without_workers, served
 from tests.networks import small_file
@@ -155,6 +156,21 @@ def test_a_command_with_another_exercise_starts_that(own, out, tmp_path):
     for scenario, number in ((own, 1), (None, 1), (other, 2), (other, 2), (own, 3)):
         with school_without_workers(out, scenario, 2) as school:
             assert school.round == number
+
+
+def test_a_start_that_fails_leaves_the_class_as_it_was(own, out, monkeypatch):
+    def second_fails(scenario, folder, advisor):
+        if folder.parent.name == "trainee-02":
+            raise cosim.RunError("No space left")
+        return Session(scenario, folder, advisor)
+
+    with school_without_workers(out, own, 2) as school, monkeypatch.context() as patch:
+        patch.setattr("cosim.training.seats.Session", second_fails)
+        with pytest.raises(cosim.RunError, match="No space"):
+            school.begin(own.settings.name)
+        school.session.advance()
+    with school_without_workers(out, own, 2) as school:
+        assert (school.round, school.session.desk.loop.step) == (1, 1)
 
 
 def test_one_damaged_attempt_does_not_keep_the_class_out(own, out):
