@@ -21,6 +21,7 @@ from cosim.cli.screen import screen
 from cosim.cli.series import series
 from cosim.cli.serve import serve
 from cosim.cli.study import study
+from cosim.cli.suite import suite
 from cosim.cli.train import train
 from cosim.cli.validate import validate
 from cosim.errors import RunError
@@ -57,6 +58,7 @@ app.command()(scenarios)
 app.command()(series)
 app.command()(calibrate)
 app.command()(study)
+app.command()(suite)
 app.command()(validate)
 app.command()(judge)
 app.command()(serve)

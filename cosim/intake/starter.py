@@ -36,17 +36,17 @@ def starter_text(proposal: Proposal, folder: Path) -> str:
     lines = ["# Written by cosim init. A key after # shows its default; remove the # to change it.", "#"]
     lines.append("# What was read:")
     for label, text in describe(scenario, proposal.survey.snapshot):
-        lines += _comment(f"{label}: {text}", "- ")
+        lines += comment(f"{label}: {text}", "- ")
     lines += ["#", "# What was assumed, left out or found doubtful:"]
     for note in proposal.notes:
         subject = f"{Path(note.place).name}: " if note.message.startswith(("It ", "This ")) else ""
-        lines += _comment(f"{subject}{note.message.rstrip('.')}. {note.remedy}", "- ")
+        lines += comment(f"{subject}{note.message.rstrip('.')}. {note.remedy}", "- ")
 
     values = scenario.settings.model_dump(exclude_unset=True)
-    values["network"]["model"] = _portable(values["network"]["model"], folder)
+    values["network"]["model"] = portable(values["network"]["model"], folder)
     for table in (*values.get("profiles", {}).values(), *values.get("prices", {}).values()):
         if isinstance(table, dict) and "file" in table:
-            table["file"] = _portable(table["file"], folder)
+            table["file"] = portable(table["file"], folder)
     plain = {key: value for key, value in values.items() if not isinstance(value, dict | tuple)}
     lines += [
         "",
@@ -74,7 +74,7 @@ def _section(
         if isinstance(value, dict | Section) or (name not in given and value in (None, ())):
             continue
         if name in given or key[0] in _ALWAYS_SHOWN:
-            yield from _comment(f"{field.description or ''} {reasons.get((*key, name), '')}".replace("`", ""))
+            yield from comment(f"{field.description or ''} {reasons.get((*key, name), '')}".replace("`", ""))
             yield ("" if name in given else "# ") + _assign(name, value)
     for name, table in given.items():
         if isinstance(table, dict):
@@ -82,7 +82,7 @@ def _section(
             last = ""
             for entry, value in table.items():
                 if (reason := reasons.get((*key, name, entry), "")) != last:
-                    yield from _comment(last := reason) or [""]
+                    yield from comment(last := reason) or [""]
                 yield _assign(entry, value)
 
 
@@ -90,14 +90,14 @@ def _assign(key: str, value: Any) -> str:
     return f"{join_key((key,))} = {toml_value(value)}"
 
 
-def _comment(text: str, bullet: str = "") -> list[str]:
+def comment(text: str, bullet: str = "") -> list[str]:
     """A name with a line break in it must not escape from its comment."""
     plain = re.sub(r"[\s\x00-\x1f\x7f]+", " ", text).strip()
     first, rest = f"# {bullet}", "# " + " " * len(bullet)
     return textwrap.wrap(plain, _WIDTH, initial_indent=first, subsequent_indent=rest, break_on_hyphens=False)
 
 
-def _portable(path: str, folder: Path) -> str:
+def portable(path: str, folder: Path) -> str:
     """Relative if both lie in the working folder, so that it can be moved or shared as a whole."""
     here, target, home = Path.cwd().resolve(), Path(path).resolve(), folder.resolve()
     if not Path(path).is_absolute() or not (target.is_relative_to(here) and home.is_relative_to(here)):

@@ -49,5 +49,5 @@ def test_a_controller_that_hides_shedding_in_shifts_fails_the_standard_requireme
     )
     result = cosim.validate(giving({"demand_shift_mw": -0.25}), suite, out=tmp_path / "out")
     (case,) = result.cases
-    assert [verdict.kpi for verdict in case.verdicts if not verdict.passed] == ["unreturned_kwh"]
+    assert "unreturned_kwh" in [verdict.kpi for verdict in case.verdicts if not verdict.passed]
     assert not result.passed

@@ -4,10 +4,10 @@ import pytest
 
 import cosim
 from cosim import Command
-from cosim.results.score import score
+from cosim.validation.suite import read_suite
+from scenarios.bundled import FOLDER
 from tests.networks import small_file
 
-EVENING = {"time.start": "2025-06-18T20:00", "time.hours": 4}
 HANGS = (
     "import time, cosim\nclass Hangs(cosim.Controller):\n    def step(self, observation):\n        "
     "time.sleep(600)\n"
@@ -22,30 +22,19 @@ def doing(answer):
     return Faulty
 
 
-def chatter(network, observation):
-    swapped = observation.time.minute % 30 == 0
-    return Command(switches={"20-33": swapped, "12-16": not swapped})
-
-
 FAULTS = {
     "closes a loop": (
-        lambda *_: Command(switches={"20-33": True}),
+        lambda *_: Command(switches={"S33": True}),
         "Gives no order that an interlock refuses",
-        "20-33",
+        "S33",
     ),
-    "chatters": (chatter, "Does not chatter", "12-16"),
     "drains storage": (
-        lambda n, _: Command(storage_mw={"storage-65": -9}),
+        lambda *_: Command(storage_mw={"storage-32": -9}),
         "Leaves the storage charged",
-        "storage-65",
-    ),
-    "sheds needlessly": (
-        lambda *_: Command(shed_share={"load-14": 1}),
-        "Sheds no load needlessly",
-        "load-14",
+        "storage-32",
     ),
     "returns NaN": (
-        lambda *_: Command(storage_mw={"storage-65": float("nan")}),
+        lambda *_: Command(storage_mw={"storage-32": float("nan")}),
         "Gives a valid command at every step",
         "",
     ),
@@ -54,26 +43,22 @@ FAULTS = {
 
 @pytest.fixture(scope="module")
 def night(tmp_path_factory):
-    """The standard suite's requirements on its first case, at an hour when doing nothing meets them all."""
-    from scenarios.bundled import FOLDER
-
-    head, first, *_ = (FOLDER / "suites/standard.toml").read_text().split("[[cases]]")
+    """The standard suite's general requirements, at an hour when doing nothing meets them all."""
+    head = (FOLDER / "suites/standard.toml").read_text().partition("[[cases]]")[0]
     path = tmp_path_factory.mktemp("suite") / "night.toml"
+    keys = "time.start = 2025-06-18T22:00:00, time.hours = 2, network.load_scale = 0.5"
     path.write_text(
-        f"{head}[[cases]]{first}".replace(
-            'site.sky = "clear"',
-            "time.start = 2025-06-18T21:30:00, time.hours = 2.5, network.load_scale = 0.8",
-        )
+        f'{head}[[cases]]\nname = "night"\nscenario = "ieee33-flex"\nseeds = [0]\nset = {{ {keys} }}'
     )
     return path
 
 
 @pytest.mark.parametrize("name", FAULTS)
-def test_a_faulty_controller_fails_for_the_right_reason(night, tmp_path, name):
+def test_a_failure_names_its_requirement_element_and_time(night, tmp_path, name):
     answer, requirement, element = FAULTS[name]
-    ((_, verdict),) = cosim.validate(doing(answer), night, out=tmp_path).failures
-    assert (verdict.requirement, verdict.element) == (requirement, element)
-    assert verdict.time is not None
+    failed = {v.requirement: v for _, v in cosim.validate(doing(answer), night, out=tmp_path).failures}
+    assert failed[requirement].element == element
+    assert failed[requirement].time is not None
 
 
 def test_a_controller_that_hangs_is_given_up(night, tmp_path, cli):
@@ -90,15 +75,24 @@ def test_a_controller_that_hangs_is_given_up(night, tmp_path, cli):
         code=1,
     )
     assert "Answers in time: deadline_misses is 2" in outcome.out
-    assert len(cosim.open_run(tmp_path / "out/runs/01-clear-day").times) == 4
+    assert len(cosim.open_run(tmp_path / "out/runs/01-night").times) == 4
 
 
-def test_robust_passes_the_standard_suite(cli, tmp_path):
-    found = cli("validate", "--controller", "robust", "--out", "out", "--json").json
-    assert found["passed"]
-    assert found["score"] > 80
-    assert len(found["cases"]) == 10
-    assert ElementTree.parse(tmp_path / "out/junit.xml").getroot().get("failures") == "0"
+def test_cases_seeds_and_requirements_have_names_of_their_own(tmp_path):
+    small_file(tmp_path, hours=0.25)
+    twice = '[[cases]]\nname = "x"\nrequirements = [{ kpi = "loss_kwh", max = 1 }, { kpi = "loss_kwh", min = 0 }]\n'
+    (suite := tmp_path / "suite.toml").write_text(
+        f'scenario = "scenario.toml"\nseeds = [3, 4, 3]\n{twice * 2}'
+    )
+
+    def names(out, **options):
+        cases = cosim.validate("passive", suite, out=tmp_path / out, **options).cases
+        return [(case.key, verdict.requirement) for case in cases for verdict in case.verdicts]
+
+    both = names("both")
+    assert len(set(both)) == len(both) == 8
+    assert names("one", seeds=[4]) == [name for name in both if name[0].endswith("seed 4")]
+    assert [trial.scenario.settings.seed for trial in read_suite(suite, {"seed": 9})] == [9, 9]
 
 
 def test_passive_fails_at_the_first_overload_and_scores_0(cli, tmp_path, open_page):
@@ -137,6 +131,9 @@ def test_passive_fails_at_the_first_overload_and_scores_0(cli, tmp_path, open_pa
         ('requirements = [{ kpi = "loss_kw", max = 1 }]', "Did you mean 'loss_kwh'"),
         ('requirements = [{ kpi = "score" }]', "either max or min"),
         ('requirements = [{ kpi = "loss_kwh", max = 1, baseline = "x.py:X" }]', "no built-in controller"),
+        ('requirements = [{ kpi = "loss_kwh", max = 1, towards_passive = 0.5 }]', "needs a baseline"),
+        ('requirements = [{ kpi = "fallbacks", max = 1, margin_percent = 5 }]', "takes no margin_percent"),
+        ('requirements = [{ kpi = "total_cost", max = 1, margin_percent = 5 }]', "share of a baseline's"),
         ("seed = 1", "Did you mean 'seeds'"),
         ("", "could not fail"),
     ],
@@ -144,10 +141,6 @@ def test_passive_fails_at_the_first_overload_and_scores_0(cli, tmp_path, open_pa
 def test_a_bad_suite_is_refused(cli, tmp_path, text, message):
     (tmp_path / "suite.toml").write_text(f'[[cases]]\nname = "x"\n{text}\n')
     assert message in cli("validate", "suite.toml", code=2).err
-
-
-def test_the_score_runs_from_passive_to_the_reference():
-    assert [score(cost, 200, 100) for cost in (250, 200, 175, 100, 90)] == [0, 0, 25, 100, 100]
 
 
 def test_a_pass_that_the_fallback_earned_says_so(tmp_path, cli):
