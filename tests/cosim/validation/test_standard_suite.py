@@ -1,4 +1,4 @@
-"""The cheap cases of the standard suite, on their first seed. `python -m benchmarks suite gallery` has all."""
+"""The cheap cases of the standard suite, on one seed. `python -m benchmarks suite gallery` has all."""
 
 from functools import cache
 

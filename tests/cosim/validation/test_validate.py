@@ -80,7 +80,8 @@ def test_a_controller_that_hangs_is_given_up(night, tmp_path, cli):
 
 def test_cases_seeds_and_requirements_have_names_of_their_own(tmp_path):
     small_file(tmp_path, hours=0.25)
-    twice = '[[cases]]\nname = "x"\nrequirements = [{ kpi = "loss_kwh", max = 1 }, { kpi = "loss_kwh", min = 0 }]\n'
+    limits = '{ kpi = "loss_kwh", max = 1e9 }, { kpi = "loss_kwh", min = 0 }'
+    twice = f'[[cases]]\nname = "x"\nrequirements = [{limits}]\n'
     (suite := tmp_path / "suite.toml").write_text(
         f'scenario = "scenario.toml"\nseeds = [3, 4, 3]\n{twice * 2}'
     )
