@@ -101,3 +101,29 @@ def test_kpis_do_not_depend_on_the_plant_step():
     )
     assert fine == pytest.approx(coarse)
     assert fine["overload_branch_minutes"] == 30
+
+
+def test_a_battery_charges_and_discharges_each_at_its_own_efficiency():
+    keys = {"network.storages.battery": {"charge_efficiency": 0.9, "discharge_efficiency": 0.8}}
+    with cosim.Loop(small(keys)) as loop:
+        after(loop, Command(storage_mw={"battery": 0.12}))
+        energy = after(loop, Command(storage_mw={"battery": -0.12})).storages.energy_mwh
+    assert energy.tolist() == pytest.approx([0.509, 0.509 - 0.0125])
+
+
+def test_shedding_and_shifting_together_never_make_a_load_negative(loop):
+    load = after(loop, Command(shed_share={"a1": 0.9}, demand_shift_mw={"a1": -9})).loads.iloc[0]
+    assert load.shift_mw == pytest.approx(-0.1 * load.demand_mw)
+
+
+def test_a_sources_own_bus_is_exempt_from_the_band():
+    keys = {"network.sources.grid.vm_pu": 1.08, "network.transformers.T*.tap_hv": 1.08}
+    assert cosim.run(small(keys, hours=0.25), "passive").kpis["voltage_violation_bus_minutes"] == 0
+
+
+@pytest.mark.parametrize(
+    ("key", "value"), [("p_max_mw", 0.1), ("p_min_mw", 9), ("q_max_mvar", 0.1), ("q_min_mvar", 9)]
+)
+def test_each_limit_of_a_source_is_watched(key, value):
+    run = cosim.run(small({f"network.sources.grid.{key}": value}, hours=0.25), "passive")
+    assert run.kpis["exchange_violation_minutes"] == 15

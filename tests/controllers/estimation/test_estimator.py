@@ -8,6 +8,7 @@ import pytest
 
 from controllers.contract import Command
 from controllers.estimation.estimator import Estimator
+from controllers.estimation.sensitivity import Sensitivities
 from controllers.grid.powerflow import power_flow
 from scenarios.network.model import Bus, Generator, Line, Load, Network, Source, TapChanger
 from tests.estimating import Bench
@@ -306,3 +307,31 @@ def test_inputs_for_another_network_are_refused():
         bench.estimator.update(replace(bench.observation, measurement=short))
     with pytest.raises(ValueError, match="'nobody', which the network lacks"):
         bench.estimator.update(bench.observation, Command(shed_share={"nobody": 1}))
+
+
+def test_a_cable_that_is_open_at_one_end_still_charges_from_the_other():
+    net = two_feeders()
+    network = replace(
+        net,
+        lines=(*net.lines[:-1], replace(net.lines[-1], b_us=3000)),
+        switches=(*net.switches[:-1], replace(net.switches[-1], end="to")),
+    )
+    bench = Bench(network)
+    assert bench.step().rejected == ()
+    assert bench.estimate.source_q_mvar == pytest.approx(bench.state.flow.source_q_mvar, abs=1e-5)
+
+
+def test_a_battery_that_is_out_of_service_is_not_taken_to_follow_its_order():
+    bench, order = Bench(two_feeders()), Command(storage_mw={"battery": -0.5})
+    bench.step(order, storages_out=frozenset({"battery"}))
+    ordered, idle = (
+        Sensitivities(bench.setup).at(bench.observation.forecast, bench.measurement, command).values.vm_pu
+        for command in (order, Command())
+    )
+    assert ordered == pytest.approx(idle, abs=1e-9)
+
+
+def test_a_meter_that_reads_zero_at_a_dead_bus_is_not_blamed():
+    bench = Bench(two_feeders())
+    estimate = bench.step(Command({"a": False}), spoil={"vm_pu": (3, lambda _: 0.0)})
+    assert (estimate.rejected, bench.vm_miss < 1e-6) == ((), True)

@@ -9,10 +9,11 @@ import numpy as np
 import pytest
 
 from controllers.contract import Setup
+from controllers.optimiser.decomposition import Deadline, search
 from controllers.optimiser.proof import tightening
 from controllers.optimiser.proof.branching import Frontier
 from controllers.optimiser.proof.by_hull import meshed_bound, prove_by_hull
-from controllers.optimiser.proof.effort import lowered, relative_gap, watching
+from controllers.optimiser.proof.effort import lowered, relative_gap, status_of, watching
 from controllers.optimiser.proof.lagrangian import bound_by_prices, prove_by_prices
 from controllers.optimiser.proof.periods import DayPrices, prove_by_periods
 from controllers.optimiser.proof.scope import Scope
@@ -163,3 +164,35 @@ def test_what_was_ruled_out_still_limits_the_bound():
     frontier.push(5, "dear"), frontier.push(2, "cheap"), frontier.rule_out(4)
     assert (frontier.bound, frontier.pop(), frontier.bound) == (2, "cheap", 4)
     assert not frontier.is_open_below(5)
+
+
+@pytest.mark.parametrize("case", SNAPSHOTS[:4] + DAYS, ids=str)
+def test_the_searchs_own_bound_holds_before_a_certificate_clips_it(case):
+    truth = ranked(case)[0]
+    found = search(truth.problem, Catalogue(truth.problem.circuit), Deadline(None), with_bound=True)
+    assert -np.inf < found.bound and at_most(found.bound, truth.objective)
+
+
+@pytest.mark.parametrize("prove", [prove_by_hull, by_listing])
+@pytest.mark.parametrize("case", SNAPSHOTS[:4] + DAYS, ids=str)
+def test_a_wide_gap_may_strike_off_the_optimum_and_the_bound_stays_below_it(case, prove):
+    truth, *others = ranked(case)
+    for start in others[:2]:
+        for share in (1.05, 2):
+            gap = share * relative_gap(start.objective, truth.objective)
+            prove(proof := proof_from(start, gap))
+            assert at_most(proof.bound, truth.objective)
+
+
+@pytest.mark.parametrize(
+    ("gap", "asked", "seconds", "status"),
+    [
+        (0.9e-4, None, None, "optimal"),
+        (1.1e-4, None, None, "feasible"),
+        (1.1e-4, 2e-4, 0, "gap_met"),
+        (3e-4, 2e-4, None, "feasible"),
+        (3e-4, 2e-4, 0, "time_limit"),
+    ],
+)
+def test_optimal_means_within_a_hundredth_of_a_percent(gap, asked, seconds, status):
+    assert status_of(gap, asked, Deadline(seconds)) == status

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from controllers.optimiser.cone.interior_point import solve_continuous
+from controllers.optimiser.cone.program import Program
 from controllers.optimiser.proof.by_hull import day_hull, meshed_bound
 from controllers.optimiser.proof.ranges import voltage_ceiling
 from controllers.optimiser.proof.reduced_costs import reduced_costs
@@ -31,6 +32,17 @@ def test_the_hull_is_exact_at_each_state_and_no_reduced_cost_passes_a_state(seed
             alone = day_hull(scope.only(replace(region, allowed=options))).hull
             bound = solve_continuous(alone.program).bound
             assert schedule.bound * (1 - 1e-5) <= bound <= schedule.objective * (1 + 1e-5)
+
+
+def test_reduced_costs_are_what_each_cell_costs_more_than_the_cheapest():
+    """Three cells share one weight, and each must buy as much of its own x as it has weight."""
+    program = Program()
+    weight, x = (program.variables(np.arange(3)) for _ in range(2))
+    program.at_most(-weight), program.at_most(weight - x)
+    program.equal(weight.summed(np.zeros(3, dtype=int), 1), 1)
+    program.minimise(np.array([3.0, 5.0, 30.0]) * x)
+    duals = solve_continuous(program).duals
+    assert reduced_costs(program, weight, duals, 10, np.inf) == pytest.approx([0, 2, 10], abs=1e-4)
 
 
 def test_the_hull_of_the_33_bus_feeder_is_within_5_percent_and_the_meshed_network_is_not():
