@@ -99,10 +99,11 @@ def limit_conditions(setup: Setup, vm_pu: np.ndarray, loading_percent: np.ndarra
         if count := int((excess > VOLTAGE_TOLERANCE_PU).sum()):
             worst = int(np.nanargmax(excess))
             name, others = network.buses[worst].name, f" and {count - 1} more" * (count > 1)
+            place = name if "bus" in name.lower() else f"bus {name}"
             yield Condition(
                 f"{side} voltage",
                 2,
-                f"{side} voltage: {vm_pu[worst]:.3f} pu at bus {name}{others}",
+                f"{side} voltage: {vm_pu[worst]:.3f} pu at {place}{others}",
                 "bus",
                 name,
             )
@@ -132,7 +133,7 @@ def conditions(
     for names, priority, text, kind in (
         (measurement.faults, 1, "Fault located on {}", "branch"),
         (measurement.outages.difference(opened), 1, "Breaker open: {}", "branch"),
-        (measurement.stuck, 2, "Switch {} does not answer", "switch"),
+        (measurement.stuck, 2, "No answer from the drive of {}", "switch"),
     ):
         found += [
             Condition(text.format(name), priority, text.format(name), kind, name) for name in sorted(names)

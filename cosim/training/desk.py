@@ -236,7 +236,7 @@ class Desk:
         self.present = present = loop.present()
         measurement, frozen, flow = present.measurement, present.field.distortion.frozen, present.state.flow
         self.readings[loop.step :] = [measurement]
-        if not frozen:
+        if not loop.field.state.distortion.frozen:  # as in the step that the meters last read
             self.scanned = loop.step * self.step_seconds - 60 * measurement.age_minutes
         self.scenes.append(Scene(self.seconds, present.field, flow.vm_pu, flow.loading_percent))
         found = conditions(

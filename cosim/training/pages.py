@@ -96,12 +96,12 @@ def _assessment(results: Mapping[str, Any]) -> list[Block]:
     ]
     sides = (Column(name, numeric=True) for name in SIDES.values())
     caption = "Of several faults, the slowest counts. One that was never dealt with counts until the end."
-    used = ", ".join(f"{COMPETENCE_LABELS[name].lower()} {results['competence'][name]}" for name in _HELP)
+    used = ". ".join(f"{COMPETENCE_LABELS[name]}: {results['competence'][name]}" for name in _HELP)
     verdict = sentence(results["verdict"])
     return [
         Notice(f"{verdict}.", "good") if results["passed"] else Notes(verdict, results["reasons"], "bad"),
         Table("", ["Competence", "Verdict", "Standard", "Measure", *sides], rows, caption, scrolls=False),
-        Text(f"Help taken: {used}."),
+        Text(f"Help that was taken. {used}."),
     ]
 
 

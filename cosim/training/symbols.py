@@ -17,7 +17,7 @@ def symbols(network: Network, field: FieldState, truth: bool = False) -> dict[st
         (tags[switches[name]] if name in switches else notes[branches[name]]).append("⊘ Tag")
     for names, text in (
         (field.earthed, "⏚ Earthed"),
-        (field.hidden_faults if truth else (), "✕ Hidden fault"),
+        (field.hidden_faults if truth else (), "not located"),
     ):
         for name in sorted(names):
             notes[branches[name]].append(text)
@@ -25,7 +25,7 @@ def symbols(network: Network, field: FieldState, truth: bool = False) -> dict[st
         if crew.branch and crew.task != "free":
             notes[branches[crew.branch]].append(f"Crew {number}{' on its way' * crew.travelling}")
     found = {
-        "faults": sorted(branches[name] for name in field.faults),
+        "faults": sorted(branches[name] for name in field.faults.union(field.hidden_faults if truth else ())),
         "indicators": sorted(branches[name] for name in field.indicators),
         "patrolled": sorted(branches[name] for name in field.patrolled),
         "tags": [[index, ", ".join(texts)] for index, texts in tags.items()],

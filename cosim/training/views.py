@@ -160,11 +160,12 @@ def _lines(desk: Desk, log: Sequence[Entry]) -> list[dict[str, Any]]:
 def _quality(desk: Desk) -> dict[str, Any]:
     """Of the readings. A spell of noise has no flag, since nothing would tell a control room of it."""
     telemetry, minutes = desk.loop.setup.telemetry, max(desk.seconds - desk.scanned, 0) / 60
-    frozen, late = desk.present.field.distortion.frozen, desk.present.measurement.age_minutes > 0
+    frozen = desk.present.field.distortion.frozen or desk.loop.field.state.distortion.frozen
+    late = desk.present.measurement.age_minutes > 0
     word = "frozen" if frozen else "late" if late else "good" if desk.loop.step else "estimated"
     parts = [word, f"{minutes:.0f} min old" if word != "estimated" else "first scan to come"]
     parts += [f"±{telemetry.noise_percent:g} %"] * bool(telemetry.noise_percent)
-    parts += ["metered points only"] * (telemetry.metering != "full")
+    parts += ["partly metered"] * (telemetry.metering != "full")
     return {"text": ", ".join(parts), "stale": frozen or late}
 
 

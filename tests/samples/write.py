@@ -11,7 +11,7 @@ from pathlib import Path
 import cosim
 from cosim import Command, Event
 from cosim.results.run import FORMAT_VERSION
-from cosim.training.actions import Action
+from cosim.training.actions import Action, Item
 from cosim.training.debrief import debrief
 from cosim.training.session import Session
 from tests.networks import small
@@ -37,7 +37,7 @@ def sample_scenario():
 
 
 def write_attempt(folder):
-    """With every kind of action."""
+    """With every kind of action but permits."""
     order = Command(
         switches={"spare": True, "a": False}, storage_mw={"battery": -0.2}, tap_position={"T1": -1}
     )
@@ -49,6 +49,10 @@ def write_attempt(folder):
             (Action(0, "trainee", "untag", switch="tie"), 0),
             (Action(0, "instructor", "inject", event=Event(kind="load_step", factor=1.2)), 2),
             (Action(0, "instructor", "rewind", number=3), 0),
+            (Action(0, "trainee", "write", items=(Item("open", "b"), Item("tag", "b"))), 0),
+            (Action(0, "trainee", "study"), 0),
+            (Action(0, "trainee", "select"), 0),
+            (Action(0, "trainee", "operate"), 0),
             (Action(0, "trainee", "advice"), 0),
             (Action(0, "trainee", "hand_over"), 1),
             (Action(0, "trainee", "take_back"), 2),

@@ -27,6 +27,8 @@ def drawing(network: Network, limits: Limits | None = None, equipment: bool = Fa
     """
     topology = Topology(network)
     layouts = {"Map": map_layout(network), "Feeders": feeder_layout(network)}
+    if equipment:  # Switching is done on the schematic.
+        layouts = dict(reversed(layouts.items()))
     return {
         "layouts": [_layout(name, layout) for name, layout in layouts.items() if layout],
         "buses": _buses(network),

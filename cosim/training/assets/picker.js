@@ -9,12 +9,13 @@ export class Picker {
 
   constructor(room) {
     this.#room = room;
-    const { switches, branches, breakers, line_count } = room.desk.drawing;
+    const { switches, branches, breakers, manual, line_count } = room.desk.drawing;
     this.#breakers = new Set(breakers.map(([index]) => index));
     const options = (kind, list, test, words) => list.flatMap((item, at) => (test(item, at) ? [new Option(words(item.name), `${kind} ${at}`)] : []));
     const groups = {
-      Switches: options("switch", switches, ({ level }) => level, (name) => name),
+      "Remote switches": options("switch", switches, ({ level }, at) => level && !manual.includes(at), (name) => name),
       Breakers: options("branch", branches, (_, at) => this.#breakers.has(at), (name) => `${name}, breaker`),
+      "Manual switches": options("switch", switches, ({ level }, at) => level && manual.includes(at), (name) => name),
       Lines: options("branch", branches, (_, at) => at < line_count && !this.#breakers.has(at), (name) => `${name}, line`),
     };
     byId("device").append(...Object.entries(groups).filter(([, list]) => list.length).map(([label, list]) => make("optgroup", { label }, ...list)));

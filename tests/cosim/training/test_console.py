@@ -124,6 +124,8 @@ def test_an_exercise_is_played_through(train, visit, tmp_path):
     expect(page.get_by_role("row", name="Limits")).to_contain_text("pass")
     expect(page.get_by_role("row", name="Order 1, step 1: close tie, then open a")).to_contain_text("trainee")
     expect(page.get_by_role("note").first).to_contain_text("Passed with help")
+    page.get_by_label("Moment shown").press("End")
+    expect(page.locator("figure.remarked output")).to_have_text("11:55:00")
     (saved,) = (tmp_path / "out").glob("*/debrief.json")
     assert json.loads(saved.read_text())["score"] > 80
 

@@ -15,6 +15,11 @@ from tests.operators import AtPage
 from tests.servers import in_thread
 
 expect.set_options(timeout=120_000)
+MISFITS = """() => [...document.querySelectorAll("button, select, input, [role=tabpanel]")].filter((node) => {
+  const box = node.getBoundingClientRect(), scrolls = node.parentNode.closest(".scroll, [role=tabpanel]");
+  const outside = box.right > innerWidth || (box.bottom > innerHeight && !scrolls);
+  return box.width && (outside || parseFloat(getComputedStyle(node).fontSize) < 12);
+}).map((node) => node.outerHTML.slice(0, 80))"""
 
 
 def test_there_are_ten_exercises_that_rise_in_difficulty_and_each_has_its_scripts():
@@ -52,6 +57,7 @@ def test_a_careful_attempt_passes_and_an_idle_and_a_careless_one_fail(name, page
                 school.begin(name)
             page.goto(listener.link(school.tokens["instructor"]))
             play(AtPage(page, school.session))
+            assert page.evaluate(MISFITS) == []
             address = page.get_by_role("link", name="Read the debrief").get_attribute("href")
             page.goto("about:blank")
             assert "Debrief" in page.request.get(address).text()
@@ -66,6 +72,7 @@ def test_a_careful_attempt_passes_and_an_idle_and_a_careless_one_fail(name, page
         page.goto(debrief)
         expect(page.get_by_role("note").first).to_contain_text(CARELESS[name])
         expect(page.locator("figure.remarked button[aria-current=true]").first).to_contain_text("Instead: ")
+        assert page.evaluate("document.documentElement.scrollWidth") <= 1366
         page.goto("about:blank")
 
     assert (careful["passed"], careful["mistakes"]) == (True, [])

@@ -73,7 +73,7 @@ def test_a_parallel_that_fails_behind_frozen_meters_tells_no_figure_and_is_no_mi
     with closing(Session(small({"events": events}, hours=1), tmp_path)) as session:
         desk = AtSession(session)
         desk.wait_until("11:15")
-        assert desk.view["quality"] == {"text": "frozen, 15 min old", "stale": True}
+        assert desk.view["quality"] == {"text": "frozen, 10 min old", "stale": True}
         desk.switch("close spare", "open a")
         assert desk.view["log"][-1]["text"].endswith("was stopped: the parallel would break a limit")
         assert session.desk.procedure.conduct.mistakes == []

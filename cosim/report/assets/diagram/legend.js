@@ -24,7 +24,8 @@ function legend(drawing, mode) {
   ];
   const equipment = [
     entry("Breaker", path("closed", breakerShape(0, 0, 5.5))),
-    ...(drawing.manual?.length ? [entry("M: manual")] : []),
+    ...(drawing.manual?.length ? [entry("Manual", path("closed", lever(0, 0, 4.5)))] : []),
+    entry("Fault", path("fault", cross(0, 0, 4))),
     entry("Indicator", path("indicator", bolt(0, 0, 7))),
     entry("Patrolled", path("patrolled", tick(0, 0, 4))),
   ];

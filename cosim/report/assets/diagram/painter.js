@@ -7,8 +7,8 @@ class Painter {
     this.branches();
     this.buses();
     this.transformers();
-    this.switches();
     this.breakers();
+    this.switches();
     this.findings();
     this.urgentLabels();
     if (mode === "Supply" && this.drawing.infeeds.length > 1) this.letters();
@@ -73,15 +73,14 @@ class Painter {
     drawing.switches.forEach(({ level, normal, branch }, index) => {
       const [[x, y], closed, route] = [view.switches[index], reading.closed[index], view.routes[branch]];
       const room = distance(route[0], [route.at(-1)]) / perBranch[branch];
-      const notable = closed !== normal || reading.tags.has(index) || index === view.selectedSwitch;
+      const rare = level && !manual.has(index) && manual.size > drawing.switches.length / 2;
+      const notable = rare || closed !== normal || reading.tags.has(index) || index === view.selectedSwitch;
       if (!picture.shows([x, y]) || (closed && !notable && room < (plenty ? 22 : 14))) return;
+      if (closed && !notable && this.breakerPoints.some((point) => distance(point, [[x, y]]) < 10)) return;
       const size = Math.max(this.size, view.spacing > 8 ? 0.8 : 0) * (plenty && closed && !notable ? 0.8 : 1);
       if (closed !== normal) picture.add("moved", circle(x, y, 10 * size));
-      picture.add(closed ? "closed" : "hollow", switchShape(level, x, y, size));
+      picture.add(closed ? "closed" : "hollow", manual.has(index) ? lever(x, y, 4.5 * size) : switchShape(level, x, y, size));
       picture.take(x, y, (closed !== normal ? 8 : 5) * size);
-      if (manual.has(index) && size >= 0.8) {
-        picture.texts.push(svg("text", { x, y: y + 2.7, class: closed ? "manual" : "manual dark" }, "M"));
-      }
       if (notable) this.notable.push(index);
       this.targets.push({ kind: "switch", index, points: [[x, y]], reach: 10 });
     });
@@ -89,6 +88,7 @@ class Painter {
 
   breakers() {
     const { picture, reading, view } = this;
+    this.breakerPoints = [];
     for (const [index, end] of reading.breakers) {
       const route = end ? view.routes[index].toReversed() : view.routes[index];
       const [[x, y], open] = [along(route, 16, index < this.drawing.line_count ? 0.4 : 0.2), reading.out.has(index)];
@@ -96,14 +96,16 @@ class Painter {
       if (open) picture.add("moved", circle(x, y, 9));
       picture.add(open ? "hollow" : "closed", breakerShape(x, y, open ? 5.5 : 5.5 * Math.max(this.size, 0.8)));
       picture.take(x, y, open ? 8 : 5);
+      this.breakerPoints.push([x, y]);
       this.targets.push({ kind: "branch", index, points: [[x, y]], reach: 9 });
     }
   }
 
-  /** Lit fault indicators, and the lines that a patrol has found sound. */
+  /** Faults, lit fault indicators, and the lines that a patrol has found sound. */
   findings() {
     const { picture, reading, view } = this;
-    for (const [style, lines, shape, r, dy] of [["indicator", reading.indicators, bolt, 7, -10], ["patrolled", reading.patrolled, tick, 4, 8]]) {
+    const kinds = [["fault", reading.faults, cross, 5, 0], ["indicator", reading.indicators, bolt, 7, -10], ["patrolled", reading.patrolled, tick, 4, 8]];
+    for (const [style, lines, shape, r, dy] of kinds) {
       for (const [x, y] of lines.map(view.middle).filter((point) => picture.shows(point))) {
         picture.add(style, shape(x, y + dy, r));
         picture.take(x, y + dy, 4, r);
@@ -113,7 +115,7 @@ class Painter {
 
   urgentLabels() {
     const { picture, reading, view, drawing } = this;
-    for (const index of reading.faults) picture.label(view.middle(index), "✕ Fault", 5, "urgent");
+    for (const index of reading.faults) picture.label(view.middle(index), "Fault", 5, "urgent");
     for (const [index, text] of reading.notes) picture.label(view.middle(index), text, 5, "urgent");
     for (const [index, text] of reading.tags) picture.label(view.switches[index], short(text), 9, "urgent");
     view.transformers.forEach((point, i) => {

@@ -1,6 +1,6 @@
 /** One picture: shapes of one style share a path, and a label goes only where nothing else is. */
 class Picture {
-  static LAYERS = "highlight overload open dead line leader dot cross blank winding moved closed hollow breach indicator patrolled";
+  static LAYERS = "highlight overload open dead line leader dot cross blank winding moved closed hollow breach indicator patrolled fault";
   static CELL = 2;
   static LINE = 1;
   static SOLID = 2;

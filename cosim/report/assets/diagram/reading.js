@@ -108,8 +108,9 @@ class Reading {
       const { name, level, normal, branch } = switches[index];
       const role = `${level ? `Level ${"I".repeat(level)}` : "Not operated"}, normally ${position(normal)}`;
       const manual = this.drawing.manual?.includes(index) && "Manual: a crew must go there";
+      const within = branches[branch].name !== name && `In ${branches[branch].name}`;
       const title = `${titled("Switch", name)}: ${position(this.closed[index])}`;
-      lines = [title, this.tags.get(index), role, manual, `In ${branches[branch].name}`, loading(branch), ...sides(branch)];
+      lines = [title, this.tags.get(index), role, manual, within, loading(branch), ...sides(branch)];
     }
     return lines.filter(Boolean).join("\n");
   }

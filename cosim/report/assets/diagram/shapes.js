@@ -16,6 +16,7 @@ const triangle = (x, y, r) => `${at(x, y - r)}l${r} ${1.7 * r}h${-2 * r}z`;
 const bolt = (x, y, r) => `${at(x + 0.5 * r, y - r)}l${-1.1 * r} ${1.15 * r}h${0.55 * r}l${-0.45 * r} ${0.85 * r}l${1.1 * r} ${-1.2 * r}h${-0.55 * r}z`;
 const tick = (x, y, r) => `${at(x - r, y)}l${0.7 * r} ${0.8 * r}l${1.3 * r} ${-1.7 * r}`;
 const breakerShape = (x, y, r) => `${at(x - r, y)}l${r / 2} ${-r}h${r}l${r / 2} ${r}l${-r / 2} ${r}h${-r}z`;
+const lever = (x, y, r) => `${circle(x, y, r)}${at(x + 0.7 * r, y - 0.7 * r)}l${r} ${-r}l1 1l${-r} ${r}z`;
 const grid = (x, y, r) => square(x, y, r) + cross(x, y, r) + diamond(x, y, r);
 const polyline = (points) => points.map(([x, y], i) => (i ? "L" : "M") + at(x, y).slice(1)).join("");
 const switchShape = (level, x, y, size) =>
