@@ -63,6 +63,24 @@ class Preview:
             for outcome in ([refusal] if refusal else rehearse(programme, self._gear, self._objection))
         ]
 
+    def forecast_where_dead(self, forecast: Truth) -> None:
+        """No meter tells what a dead load would take, or a dead generator give."""
+        network, live = (
+            self._setup.network,
+            self._gear.wires.live(Position.of(self._now.switch_closed, self._now.outages)),
+        )
+        loads, generators = (
+            live[[network.bus_index[unit.bus] for unit in units]]
+            for units in (network.loads, network.generators)
+        )
+        self._now = replace(self._now, load_factor=np.where(loads, self._now.load_factor, 1.0))
+        self._truth = replace(
+            self._truth,
+            load_p_mw=np.where(loads, self._truth.load_p_mw, forecast.load_p_mw),
+            load_q_mvar=np.where(loads, self._truth.load_q_mvar, forecast.load_q_mvar),
+            generation_mw=np.where(generators, self._truth.generation_mw, forecast.generation_mw),
+        )
+
     def after(self, gear: Switchgear, steps: tuple[Step, ...]) -> WhatIf:
         """Make these steps on another twin, in place of the command's."""
         self._gear, self._command = gear, Command(sequence=steps)

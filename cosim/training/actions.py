@@ -4,9 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Literal, cast
+from typing import Literal
 
-from controllers.contract import Action as StepAction
 from controllers.contract import Command, Plan, Step
 from cosim.results.lines import header, read_lines
 from scenarios.settings.events import Event
@@ -56,7 +55,7 @@ class Item:
     @property
     def step(self) -> Step | None:
         """What the field has to do. A tag is the desk's business."""
-        return None if self.action in ("tag", "untag") else Step(cast(StepAction, self.action), self.element)
+        return None if self.action in ("tag", "untag") else Step(self.action, self.element)
 
 
 @dataclass(frozen=True)

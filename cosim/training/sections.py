@@ -81,7 +81,7 @@ class Sections:
         closable = self.usable(tagged)
         inside = self._section([line], position, lambda _: False)
         passable = [self._can_conduct(joint, position, closable) for joint in self._joints]
-        fed = self._reach(self._sources, (passable & ~inside[self._ends].any(axis=1)).tolist())
+        fed = self._reach(self._sources, (np.array(passable) & ~inside[self._ends].any(axis=1)).tolist())
         return list(
             dict.fromkeys(
                 next(device for device in joint.devices if self._is_open(device, position))

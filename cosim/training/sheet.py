@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from controllers.contract import Step
+from controllers.contract import Command, Step
 from cosim.errors import RunError
 from cosim.loop.loop import Loop
-from cosim.loop.previews import WhatIf
+from cosim.loop.previews import Preview, WhatIf
 from cosim.training.actions import Item
 from cosim.training.permits import Permits
 from simulators.field.sequencing import first_move
@@ -23,6 +23,11 @@ class DeskLoop(Loop):
     def rehearse(self, gear: Switchgear, steps: Sequence[Step]) -> WhatIf:
         """Make steps on a twin of the switchgear. Like `what_if`, it reveals nothing hidden."""
         return self._preview(None, True).after(gear, tuple(steps))
+
+    def _preview(self, command: Command | None, keep_setpoints: bool) -> Preview:
+        preview = super()._preview(command, keep_setpoints)
+        preview.forecast_where_dead(self._expected())
+        return preview
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from simulators.messages import FieldState
 def symbols(network: Network, field: FieldState, truth: bool = False) -> dict[str, Any]:
     """Parts of a diagram's state, without those that are empty. Only the `truth` has hidden faults."""
     branches, switches = network.branch_index, network.switch_index
-    notes, tags = defaultdict(list), defaultdict(list)
+    notes, tags = defaultdict[int, list[str]](list), defaultdict[int, list[str]](list)
     for name in sorted(field.stuck):
         tags[switches[name]].append("Stuck")
     for name in sorted(field.tagged):

@@ -50,8 +50,9 @@ def sent(keys, folder):
         ),
         ({}, [frozen := {"kind": "frozen_measurements", "at": "11:05"}], [frozen, SURGE]),
         ({}, [late := {"kind": "late_measurements", "delay_minutes": 10}], [late, SURGE]),
+        (HIDDEN, [fault("a0-a1")], [fault("a0-a1"), SURGE]),
     ],
-    ids=["the place of a fault", "the future and untried troubles", "frozen", "late"],
+    ids=["the place of a fault", "the future and untried troubles", "frozen", "late", "a dead load"],
 )
 def test_nothing_hidden_reaches_the_trainee(keys, one, other, tmp_path):
     assert sent(keys | {"events": one}, tmp_path / "1") == sent(keys | {"events": other}, tmp_path / "2")
