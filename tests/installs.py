@@ -1,7 +1,7 @@
 """Installs the project as a user would, at both ends of its version ranges, and runs the default day.
 
-Usage: python -m tests.installs [--days-only]. It needs uv, a package index, and Python 3.11 and 3.13, which uv
-fetches if they are missing. Git installs what is committed.
+Usage: python -m tests.installs [--days-only]. It needs uv, a package index, and Python 3.11 and 3.13, which
+uv fetches if they are missing. Git installs what is committed.
 """
 
 import json

@@ -20,6 +20,7 @@ from cosim.cli.scenarios import scenarios
 from cosim.cli.screen import screen
 from cosim.cli.series import series
 from cosim.cli.serve import serve
+from cosim.cli.stress import stress
 from cosim.cli.study import study
 from cosim.cli.suite import suite
 from cosim.cli.train import train
@@ -60,6 +61,7 @@ app.command()(calibrate)
 app.command()(study)
 app.command()(suite)
 app.command()(validate)
+app.command()(stress)
 app.command()(judge)
 app.command()(serve)
 app.command()(points)

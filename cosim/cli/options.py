@@ -54,14 +54,14 @@ def overrides(assignments: Iterable[str] | None, flags: Mapping[str, Any] | None
     return values | {key: value for key, value in (flags or {}).items() if value is not None}
 
 
-def lists(assignments: Iterable[str] | None) -> dict[str, list[Any]]:
+def lists(assignments: Iterable[str] | None, flag: str, example: str) -> dict[str, list[Any]]:
     """KEY=A,B,C as a list for each key."""
     values = {}
     for assignment in assignments or ():
         key, _, text = assignment.partition("=")
         if not key.strip() or not text.strip():
-            remedy = "Write KEY=A,B, as in --vary time.horizon_minutes=15,45."
-            raise InputError(Finding(f"--vary {assignment}", "This is not a key with values", remedy))
+            remedy = f"Write KEY=A,B, as in {flag} {example}."
+            raise InputError(Finding(f"{flag} {assignment}", "This is not a key with values", remedy))
         parsed = _value(f"[{text}]")
         values[key.strip()] = (
             parsed if isinstance(parsed, list) else [_value(x.strip()) for x in text.split(",")]

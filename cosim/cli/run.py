@@ -13,11 +13,13 @@ from cosim.cli.destinations import result_folder
 from cosim.cli.keyboard import obey_keyboard
 from cosim.cli.output import print_json, print_note, print_table, print_text, progress_bar
 from cosim.cli.stopping import stoppable
+from cosim.errors import RunError
 from cosim.loop.pacing import Pacer
 from scenarios.errors import Finding, InputError
 
 if TYPE_CHECKING:
     from cosim.results.run import Run
+    from cosim.stress.replay import Judged
 
 ScenarioArgument = Annotated[
     str | None,
@@ -46,7 +48,10 @@ def run(
     resume: ResumeOption = False,
     as_json: options.JsonOption = False,
 ) -> None:
-    """Run a scenario in closed loop, and write its run folder and report."""
+    """Run a scenario in closed loop, and write its run folder and report.
+
+    It exits with 1 if the scenario has requirements and one of them fails.
+    """
     flags = {"seed": seed, "forecast.error_scale": error_scale, "time.hours": hours}
     changes = options.overrides(assignments, flags)
     pacer = None if speed is None else Pacer(speed)
@@ -64,6 +69,10 @@ def run(
         source, changes = load_scenario(scenario or options.DEFAULT_SCENARIO, changes), {}
         for note in source.notes:
             print_note(f"note: {note}")
+        if source.settings.requirements:
+            from cosim.stress.replay import own_requirements
+
+            own_requirements(source)  # Before the run, which a misspelt baseline would waste.
         label = f"{source.settings.name}-{controller_name(controller or source.settings.control.controller)}"
 
     from cosim.loop.running import run as run_scenario
@@ -79,10 +88,17 @@ def run(
         result = run_scenario(
             source, controller, overrides=changes, out=folder, speed=pacer, resume=resume, progress=progress
         )
+        judged = []
+        if result.settings.requirements:
+            from cosim.stress.replay import judge_by_own
+
+            judged = judge_by_own(source if isinstance(source, Scenario) else load_scenario(folder), result)
     if resume:
         for text in result.summary.get("notes", ()):
             print_note(f"note: {text}")
-    _show(result, folder, as_json)
+    _show(result, judged, folder, as_json)
+    if failed := [f"'{each.verdict.requirement}'" for each in judged if not each.verdict.passed]:
+        raise RunError(f"{result.summary['controller']} fails {', '.join(failed)}.")
 
 
 def _stopped(folder: Path, controller: str | None) -> str:
@@ -93,7 +109,7 @@ def _stopped(folder: Path, controller: str | None) -> str:
     return f"The run was stopped.{advice * (folder / 'summary.json').exists()}"
 
 
-def _show(result: "Run", folder: Path, as_json: bool) -> None:
+def _show(result: "Run", judged: "list[Judged]", folder: Path, as_json: bool) -> None:
     from cosim.report.runs.wording import cautions, kpi_heading, kpi_label
 
     for caution in cautions(result):
@@ -101,7 +117,8 @@ def _show(result: "Run", folder: Path, as_json: bool) -> None:
     for time, _, _, message in result.events[result.events["kind"] == "fallback"].head(1).to_numpy():
         print_note(f"The first, at {time:%Y-%m-%d %H:%M}: {message}.")
     if as_json:
-        print_json({**result.summary, "folder": str(folder)})
+        verdicts = {"verdicts": [each.as_json() for each in judged]} if judged else {}
+        print_json({**result.summary, **verdicts, "folder": str(folder)})
         return
     rows = []
     for name, value in (result.kpis | result.timing).items():
@@ -111,4 +128,6 @@ def _show(result: "Run", folder: Path, as_json: bool) -> None:
     if notes := result.summary.get("notes"):
         count = "The note" if len(notes) == 1 else f"The {len(notes)} notes"
         print_text(f"{count} on the inputs, above and at the head of the report, may bear on these figures.")
+    for each in judged:
+        print_text(f"{'pass' if each.verdict.passed else 'FAIL'}: {each}")
     print_text(f"Report: {folder / 'report.html'}")

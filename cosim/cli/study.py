@@ -57,7 +57,7 @@ def study(
         "error_scales": _items(error_scales),
         "days": days and _days(days),
         "overrides": options.overrides(assignments, {"time.hours": hours}),
-        "vary": options.lists(vary),
+        "vary": options.lists(vary, "--vary", "time.horizon_minutes=15,45"),
     }
     from cosim.studies import running
 

@@ -11,7 +11,7 @@ from scenarios.settings.network import NetworkSettings
 from scenarios.settings.operation import Control, Costs, Limits, Solver
 from scenarios.settings.prices import PriceSettings
 from scenarios.settings.profiles import Profile
-from scenarios.settings.requirements import ViolationPrices
+from scenarios.settings.requirements import Requirement, ViolationPrices
 from scenarios.settings.section import Section
 from scenarios.settings.time import Site, Time
 
@@ -43,5 +43,6 @@ class Settings(Section):
     telemetry: Telemetry = Telemetry()
     field: FieldEquipment = FieldEquipment()
     events: tuple[Event, ...] = ()
+    requirements: tuple[Requirement, ...] = ()
     score: ViolationPrices = ViolationPrices()
     exercise: Exercise = Exercise()
