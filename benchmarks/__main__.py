@@ -32,6 +32,7 @@ BENCHMARKS = {
     "reconfigure": reconfiguration.feeders,
     "proofs": reconfiguration.proofs,
     "day-proofs": optimiser.day_proofs,
+    "gaps": optimiser.gaps,
     "series": series.wide_table,
     "environment": days.environment,
     "month": days.month,

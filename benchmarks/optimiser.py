@@ -18,6 +18,7 @@ from controllers.optimiser.problem import Problem
 from controllers.optimiser.solving import solve_and_certify
 from controllers.planning import intact_problem
 from cosim.loop.opening import opening
+from scenarios.network.model import Network, TapChanger
 from scenarios.settings.operation import Solver
 
 
@@ -98,3 +99,37 @@ def day_proofs(_: Path) -> Iterator[Figure]:
     above = 100 * (default.objective / proved.lower_bound - 1)
     yield Figure("ieee33-rdg, from 10:00, by default: above its optimum, %", above, 0.2)
     yield Figure("  its own gap, %", 100 * default.gap)
+
+
+def gaps(_: Path) -> Iterator[Figure]:
+    """What is left open on urban148 with taps, held voltages and heavy overvoltage."""
+    network = cosim.load_scenario("urban148").network
+
+    def tapped(**keys: Any) -> Network:
+        changers = (TapChanger(unit.name, 1.5, -6, 6, **keys) for unit in network.transformers)
+        return replace(network, tap_changers=tuple(changers))
+
+    units = list(network.generators)
+    units[::3] = [replace(unit, vm_pu=1.0, q_min_mvar=-0.5, q_max_mvar=0.5) for unit in units[::3]]
+    sunny = {"network.pv_scale": 4, "network.load_scale": 0.5, "limits.vm_max_pu": 1.05, "site.sky": "clear"}
+    for name, variant, keys, periods, gap in (
+        ("Commanded taps", tapped(commanded=True), _from(18, 4), 4, 0.01),
+        ("Regulators, 1.00 to 1.03 pu", tapped(vm_min_pu=1.0, vm_max_pu=1.03), _from(18, 4), 4, 0.015),
+        (
+            "Every third generator holds 1 pu",
+            replace(network, generators=tuple(units)),
+            _from(18, 4),
+            4,
+            0.012,
+        ),
+        ("PV x 4, load x 0.5, clear sky", network, _from(11, 2) | sunny, 2, 0.02),
+    ):
+        setup, observation = opening(cosim.load_scenario(None, keys, network=variant))
+        observation = replace(observation, day_ahead=part_of(observation.day_ahead, 0, periods))
+        default, proved = (
+            solve_and_certify(intact_problem(setup, observation), Solver(gap=asked))[1]
+            for asked in (None, gap)
+        )
+        yield Figure(f"{name}: gap by default, %", 100 * default.gap)
+        yield Figure(f"  with --gap {gap}, %", 100 * proved.gap)
+        yield Figure("  its time over SCIP's on 33 buses", proved.solve_seconds / scip_seconds())
