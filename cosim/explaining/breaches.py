@@ -45,7 +45,7 @@ def breach(inquiry: Inquiry, sort: Sort) -> Explanation:
     worst = depth.sum(axis=1) * counted
     avoidable = (worst - other_depth.sum(axis=1)) * (other_depth.sum(axis=1) < 0.7 * worst)
     found = []
-    for moment in inquiry.worst_moments(avoidable if avoidable.any() else worst):
+    for moment in inquiry.worst_moments(badness := avoidable if avoidable.any() else worst):
         step = moment.step
         bound = gauges.bound(
             int((depth[step] - other_depth[step] * bool(avoidable[step])).argmax()), own[step]
@@ -59,9 +59,9 @@ def breach(inquiry: Inquiry, sort: Sort) -> Explanation:
             "No step is beyond the limit in its middle: it was passed only briefly, during switching or a "
             "trip."
         )
-        return Explanation(facts={"happened": brief})
+        return Explanation(facts={"happened": brief} if counted.any() else {})
     causes = [_causes(inquiry, each) for each in found]
-    index, given = prevailing(causes)
+    index, given = prevailing(causes, [badness[each.moment.step] for each in found])
     shown = found[index]
     course, other_course = own[:, shown.bound.index], other[:, shown.bound.index]
     evidence = _chart(inquiry, shown.bound, found, course, other_course), _table(inquiry, found, causes)
@@ -114,14 +114,13 @@ def _released(inquiry: Inquiry, found: _Breach) -> Cause | None:
 
 def _unused(inquiry: Inquiry, found: _Breach) -> Cause:
     bound, seen = found.bound, knowledge.reading(inquiry, found.moment, found.bound)[0]
-    text = f"With its order, its own model and forecast put {bound} at {bound.text(found.expected)}"
-    text += f", and it had read {bound.text(seen)}." if bound.passed_by(seen) else "."
+    text = f"With its order, they put {bound} at {bound.text(found.expected)}."
+    text += f" It had also read {bound.text(seen)} there." if bound.passed_by(seen) else ""
     unused = found.helpful and not getattr(found.moment.choice.command, found.helpful[0].key)
     text += f" The oracle's {found.helpful[0].name} helps most." if found.helpful else ""
+    did = "left a lever unused" if unused else "did too little"
     return Cause(
-        "lever_unused",
-        f"It could see the breach coming, and {'left a lever unused' if unused else 'did too little'}. "
-        f"{text}",
+        "lever_unused", f"It {did}, though its own model and forecast showed the breach coming. {text}"
     )
 
 

@@ -1,6 +1,6 @@
 """An explanation, as text, as JSON and as the blocks of a page."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -81,19 +81,23 @@ def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def prevailing(found: Sequence[Sequence[Cause]]) -> tuple[int, tuple[Cause, ...]]:
+def prevailing(found: Sequence[Sequence[Cause]], weights: Sequence[float]) -> tuple[int, tuple[Cause, ...]]:
     """Of the causes at several moments, the worst first: the moment to tell of, and the causes to give.
 
-    It is the worst of those with the commonest first cause. A further cause must hold at a third of them.
+    It is the worst of those whose first cause weighs most. A further cause must hold at a third of them,
+    or weigh half as much.
     """
-    first = Counter(causes[0].kind for causes in found if causes)
+    first = defaultdict[Kind, float](float)
+    for causes, weight in zip(found, weights, strict=True):
+        if causes:
+            first[causes[0].kind] += weight
     if not first:
         return 0, ()
-    kind = first.most_common(1)[0][0]
+    kind = max(first, key=first.__getitem__)
     index = next(n for n, causes in enumerate(found) if causes and causes[0].kind == kind)
     count = Counter(each for causes in found for each in {cause.kind for cause in causes})
     given: dict[Kind, Cause] = {}
     for cause in (cause for causes in (found[index], *found) for cause in causes):
-        if cause.kind == kind or 3 * count[cause.kind] >= len(found):
+        if cause.kind == kind or 3 * count[cause.kind] >= len(found) or 2 * first[cause.kind] >= first[kind]:
             given.setdefault(cause.kind, cause)
     return index, tuple(given.values())[:_MOST_CAUSES]

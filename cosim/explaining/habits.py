@@ -7,7 +7,7 @@ import numpy as np
 
 from controllers.contract import POSITIONS, Command
 from cosim.explaining import levers
-from cosim.explaining.explanation import Cause, Explanation, Heading, Kind, times
+from cosim.explaining.explanation import Cause, Explanation, Heading, Kind, capital, times
 from cosim.explaining.inquiry import Inquiry
 from cosim.explaining.knowledge import megawatts
 from cosim.explaining.replay import NotRepeatable, moments
@@ -15,7 +15,7 @@ from cosim.report.toolkit import Block, Table, number
 from cosim.results.columns import COLUMNS
 from cosim.results.run import Run, element_names
 from scenarios.arrays import Floats
-from scenarios.network.naming import listed
+from scenarios.network.naming import called, listed
 from simulators.grid.meters import first_measurement
 
 _IDLE_MW = 1e-4
@@ -132,7 +132,8 @@ def deficit(inquiry: Inquiry) -> Explanation:
     def account(run: Run) -> str:
         mw = inquiry.wide(run, "storages", "p_mw")[:, unit]
         return (
-            f"The battery {name} gave {inquiry.kwh(-mw.clip(max=0))}, took {inquiry.kwh(mw.clip(0))}, and "
+            f"{capital(called('battery', name))} gave {inquiry.kwh(-mw.clip(max=0))}, took "
+            f"{inquiry.kwh(mw.clip(0))}, and "
             "went from "
             f"{100 * start[unit]:.0f} % to {charge(run)[-1]:.0f} % of its capacity."
         )
@@ -218,22 +219,21 @@ def hunting(inquiry: Inquiry, table: str) -> Explanation:
     def account(run: Run) -> str:
         moved = np.abs(changes(run))
         return (
-            f"The {kind} {name} moved {times(moved[:, unit].sum())}, and all of its kind "
+            f"{capital(called(kind, name))} moved {times(moved[:, unit].sum())}, and all of its kind "
             f"{times(moved.sum())}."
         )
 
     cause, back = None, _reversals(own[:, unit])
-    if back >= 2:
-        apart = np.median(np.diff(steps)) * inquiry.minutes
-        text = (
-            f"It hunted. The {kind} {name} went back the way it had come {back} times, mostly {apart:g} min "
-            "after its last move"
+    usual = 0 if inquiry.oracle is None else _reversals(changes(inquiry.oracle)[:, unit])
+    if back >= usual + 2:
+        who = "It" if _asked_of(inquiry, table, name) else "With no order for it, a local regulator"
+        cause = Cause(
+            "hunting",
+            f"{who} hunted. {capital(called(kind, name))} went back the way it had come {back} times, mostly "
+            f"{np.median(np.diff(steps)) * inquiry.minutes:g} min after its last move.",
         )
-        if not _asked_of(inquiry, table, name):
-            text = f"{text.replace('It hunted', 'A local regulator hunted', 1)}. No order named it"
-        cause = Cause("hunting", f"{text}.")
     elif inquiry.oracle is not None and np.abs(own).sum() > 1.5 * np.abs(changes(inquiry.oracle)).sum():
-        text = f"{np.count_nonzero(own.any(axis=0))} of them moved, and none to and fro."
+        text = f"{np.count_nonzero(own.any(axis=0))} of them moved."
         cause = Cause(
             "needless", f"It moved the {table.replace('_', ' ')} more than the oracle needed to. {text}"
         )

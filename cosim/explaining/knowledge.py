@@ -11,6 +11,7 @@ from cosim.explaining.replay import Moment
 from cosim.report.toolkit import number
 from cosim.results.gauges import Bound
 from scenarios.arrays import Bools, Floats
+from scenarios.network.naming import called
 from scenarios.network.wires import Position
 from simulators.forecast.weather import Truth
 from simulators.grid.meters import metered
@@ -33,12 +34,14 @@ class Total(NamedTuple):
             f"{self.what} was {megawatts(self.true_mw)} against a forecast of {megawatts(self.forecast_mw)}"
         )
         if self.forecast_mw > max(self.true_mw / 10, 0):
-            text += f" ({100 * (self.true_mw / self.forecast_mw - 1):+z.0f} %)"
+            text += f" ({100 * (self.true_mw / self.forecast_mw - 1):+z.1f} %)"
         return text
 
 
 def megawatts(value: float, unit: str = "MW") -> str:
-    if abs(value) < 0.1 and value:
+    if abs(value) < 5e-5:
+        return f"0 {unit}"
+    if abs(value) < 0.1:
         return f"{number(1000 * value, 1)} {'kW' if unit == 'MW' else 'kvar'}"
     return f"{number(value, 2)} {unit}"
 
@@ -130,7 +133,8 @@ def totals(inquiry: Inquiry, moment: Moment, bound: Bound) -> list[Total]:
                 low, high = (_together((quantiles[n, 0] - ahead)[within], correlation) for n in _RARE)
                 span = total - low, total + high
             found.append(Total(f"{what} {where}", total, float(true[within].sum()), span))
-    return found
+    sizes = [max(abs(each.forecast_mw), abs(each.true_mw)) for each in found]
+    return [each for each, size in zip(found, sizes, strict=True) if size > max(sizes) / 200]
 
 
 def forecast_cause(
@@ -158,7 +162,9 @@ def forecast_cause(
     if not total.range_mw[0] <= total.true_mw <= total.range_mw[1]:
         return Cause("forecast", f"The forecast missed. {text}, outside {span}.")
     if blame_margin:
-        return Cause("no_margin", f"It left no margin for ordinary forecast error. {text}, within {span}.")
+        return Cause(
+            "no_margin", f"It left too little margin for ordinary forecast error. {text}, within {span}."
+        )
     return Cause("forecast", f"The forecast was too cautious. {text}, within {span}.")
 
 
@@ -191,6 +197,6 @@ def _area(inquiry: Inquiry, moment: Moment, bound: Bound) -> tuple[Bools, str]:
         # The feeder begins with the last line before a transformer or the source.
         head = next((n for n, group in enumerate(way) if group[0] >= len(network.lines)), len(way))
         cut = [network.branches[index].name for index in way[max(head - 1, 0)]] if way else []
-        words = f"on the feeder of bus {bound.element}"
+        words = f"on the feeder of {called('bus', bound.element)}"
     behind = live & ~wires.live(position.with_breakers(cut, closed=False))
     return (behind, words) if behind.any() else (live, "in the network")

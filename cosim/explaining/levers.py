@@ -66,7 +66,7 @@ def moves(closed: Mapping[str, bool]) -> str:
         for verb, state in (("close", True), ("open", False))
         if (names := [name for name, value in closed.items() if value == state])
     )
-    return " and ".join(parts)
+    return (", and " if len(closed) > 2 else " and ").join(parts)
 
 
 def order_text(command: Command) -> str:
@@ -78,8 +78,14 @@ def order_text(command: Command) -> str:
         names = [name for name in given if point.idle != 0 or abs(given[name]) > _SLIGHT]
         names.sort(key=lambda name: abs(given[name]), reverse=point.idle == 0)
         values = [f"{name} {_value(key, given[name])}" for name in names]
-        meaning = " (positive charges)" * (key == "storage_mw")
-        parts += [f"{point.label}{meaning}: {listed(values, _MOST_NAMED)}"] * bool(values)
+        label = point.label + " (positive charges)" * (key == "storage_mw")
+        if len(names) > _MOST_NAMED and point.unit:
+            total = megawatts(sum(given[name] for name in names), point.unit)
+            parts.append(
+                f"{label}: {total} in all at {len(names):,} {point.kind}, such as {', '.join(values[:2])}"
+            )
+        elif names:
+            parts.append(f"{label}: {listed(values, _MOST_NAMED)}")
     parts += [f"{key} {listed(lines)}" for key in ("patrol", "repair") if (lines := getattr(command, key))]
     return "; ".join(filter(None, parts)) or "nothing"
 

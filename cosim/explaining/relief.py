@@ -55,7 +55,7 @@ def relief(inquiry: Inquiry, key: Lever, measure: str = "") -> Explanation | Non
     if not (found := [each for each in found if each.mw.any()]):
         return None
     causes = [_causes(inquiry, each) for each in found]
-    index, given = prevailing(causes)
+    index, given = prevailing(causes, [excess[each.moment.step] for each in found])
     shown = found[index]
     rows = [
         (

@@ -180,7 +180,8 @@ def _of_cost(inquiry: Inquiry, priced: bool, of_measure: Callable[[str], Explana
         ["Part", *(Column(name, 1) for name in ("The controller", "The oracle", "Excess"))],
         rows,
     )
-    if excess[part := ranked[0]] <= 0:
+    part = ranked[0]
+    if theirs and sum(excess.values()) <= 0:
         text = "The oracle, which is told the truth, costs as much."
         return Explanation(
             (Cause("unavoidable", f"Probably no controller would meet this limit. {text}"),),
@@ -189,5 +190,5 @@ def _of_cost(inquiry: Inquiry, priced: bool, of_measure: Callable[[str], Explana
     against = f"{number(own[part])}{f' against {number(theirs[part])} for the oracle' if theirs else ''}"
     inner = of_measure(part)
     return replace(
-        inner, facts={"cost": f"{words[part]}: {against}.", **inner.facts}, evidence=(table, *inner.evidence)
+        inner, facts={"cost": f"{words[part]}: {against}.", **inner.facts}, evidence=(*inner.evidence, table)
     )

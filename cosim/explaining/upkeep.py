@@ -66,7 +66,7 @@ def departure(inquiry: Inquiry, figure: Figure) -> Explanation:
             )
         ]
 
-    index, given = prevailing([causes(moment) for moment in found])
+    index, given = prevailing([causes(moment) for moment in found], [excess[moment.step] for moment in found])
     step = found[index].step
     own, theirs = (text(run.steps[column].iloc[step]) for run in (inquiry.run, inquiry.oracle))
     facts: dict[Heading, str] = {

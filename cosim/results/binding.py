@@ -1,7 +1,7 @@
 """Which limit bound each decision of a run, whoever made it.
 
-One plant step of each control step is solved again without the decision: every device idle, and switches,
-taps and banks as they stood before. A limit that is then passed, or nearly, is what the decision answered.
+One plant step of each control step is solved again without control: every device idle, and switches, taps
+and banks in their normal state. A limit that is then passed, or nearly, is what the decision answered.
 """
 
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ import numpy as np
 from cosim.results.columns import ELEMENT_TABLES
 from cosim.results.gauges import COLUMNS, NEAR, Bound, Gauges
 from cosim.results.run import Run, held_at, in_stretch
-from scenarios.arrays import Floats
+from scenarios.arrays import Bools, Floats
 from scenarios.network.assets import Bank, Injector
 from scenarios.network.model import kinds_of
 from simulators.messages import FieldState
@@ -36,7 +36,7 @@ class Binding:
     first: int
     """The plant step at which the control step begins."""
     levers: dict[str, float]
-    """Those that were at work: MW or Mvar in all, or a count of moves."""
+    """Those that were at work: MW or Mvar in all, or a count of positions off normal."""
     outcome: Outcome
     bound: Bound | None
     value: float = np.nan
@@ -52,11 +52,19 @@ def bindings(run: Run, steps: range) -> Iterator[Binding]:
     return (stretch.binding(first, min(first + every, steps.stop)) for first in steps[::every])
 
 
-class _Stretch:
-    """Its rows begin one step early, if there is one, for the positions before the first decision."""
+def _faulted(run: Run, steps: range) -> Bools:
+    """Whether a fault has struck a line that has not yet been repaired."""
+    log, faulted = run.events, np.zeros(len(run.times), dtype=bool)
+    repairs = log[log["kind"].isin(["repaired", "cleared"])]
+    for time, line in log[log["kind"] == "line_fault"][["time", "element"]].to_numpy():
+        ends = repairs["time"][(repairs["element"] == line) & (repairs["time"] >= time)]
+        faulted |= (run.times >= time) & (run.times <= (ends.iloc[0] if len(ends) else run.times[-1]))
+    return faulted[steps.start : steps.stop]
 
-    def __init__(self, run: Run, steps: range) -> None:
-        self._run, self._network, rows = run, run.network, range(max(steps.start - 1, 0), steps.stop)
+
+class _Stretch:
+    def __init__(self, run: Run, rows: range) -> None:
+        self._run, self._network = run, run.network
         self._offset, self._gauges = rows.start, Gauges(run.network, run.settings.limits)
         tables = self._tables = {name: in_stretch(run, name, rows) for name in ELEMENT_TABLES}
         self._values = np.hstack([tables[table][column] for table, column in COLUMNS])
@@ -67,15 +75,18 @@ class _Stretch:
         self._closed, self._out = (
             held_at(run, name, np.array(rows)).astype(bool) for name in ("switches", "outages")
         )
-        self._taps, self._commanded = (
-            tables["tap_changers"]["position"],
-            np.array([tap.commanded for tap in network.tap_changers], bool),
+        self._taps = tables["tap_changers"]["position"]
+        self._normal = np.array([switch.closed for switch in network.switches], dtype=bool)
+        self._first_taps = np.array(
+            [np.nan if tap.regulates else tap.position for tap in network.tap_changers]
         )
+        self._first_banks = np.array([bank.step for bank in network.banks], dtype=float)
         self._banks = np.hstack([tables[kind]["step"] for kind in kinds_of(Bank)])
         self._buses = {
             kind: np.array([network.bus_index[unit.bus] for unit in getattr(network, kind)], dtype=np.intp)
             for kind in ("loads", "generators", "storages", *kinds_of(Injector))
         }
+        self._troubled = self._out.any(axis=1) | _faulted(run, rows)
         self._load_q = np.array([load.q_mvar / load.p_mw if load.p_mw else 0 for load in network.loads])
         self._own_q = np.array(
             [np.nan if unit.vm_pu is not None else unit.q_per_p for unit in network.generators]
@@ -90,9 +101,9 @@ class _Stretch:
             gauges.passed(self._values[rows]).any(axis=1),
         )
         row = int(rows[np.lexsort(keys)[-1]])
-        before, actual = self._before(first, row), self._values[row]
-        levers = self._levers(row, *before)
-        without = self._without(row, *before) if levers else np.full_like(actual, np.nan)
+        normal, actual = self._uncontrolled(row), self._values[row]
+        levers = self._levers(row, *normal)
+        without = self._without(row, *normal) if levers else np.full_like(actual, np.nan)
         strain, freed = gauges.strain(actual), gauges.strain(without)
         with np.errstate(invalid="ignore"):
             change = freed - strain
@@ -110,17 +121,14 @@ class _Stretch:
                 return Binding(first, levers, outcome, bound, actual[index], without[index])
         return Binding(first, levers, "none", None)
 
-    def _before(self, first: int, row: int) -> tuple[Any, Floats, Floats]:
-        """Switches, taps and banks. Switching round an outage is not undone, since that may feed a fault."""
-        network, last = self._network, first - 1 - self._offset
-        if first:
-            closed, taps, banks = self._closed[last], self._taps[last], self._banks[last]
-        else:
-            closed = np.array([switch.closed for switch in network.switches], dtype=bool)
-            taps = np.array([tap.position for tap in network.tap_changers], dtype=float)
-            banks = np.array([bank.step for bank in network.banks], dtype=float)
-        closed = self._closed[row] if self._out[max(last, 0) : row + 1].any() else closed
-        return closed, np.where(self._commanded, taps, self._taps[row]), banks
+    def _uncontrolled(self, row: int) -> tuple[Any, Floats, Floats]:
+        """Switches, taps and banks. A regulator's tap stays, and so do switches that may isolate a fault."""
+        closed = self._closed[row] if self._troubled[row] else self._normal
+        return (
+            closed,
+            np.where(np.isnan(self._first_taps), self._taps[row], self._first_taps),
+            self._first_banks,
+        )
 
     def _levers(self, row: int, closed: Any, taps: Floats, banks: Floats) -> dict[str, float]:
         tables = self._tables

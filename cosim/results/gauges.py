@@ -9,6 +9,7 @@ from controllers.contract import Measurement
 from scenarios.arrays import Bools, Floats
 from scenarios.network.envelope import Envelope
 from scenarios.network.model import Network
+from scenarios.network.naming import called
 from scenarios.network.topology import Topology
 from scenarios.settings.operation import Limits
 from simulators.messages import EXCHANGE_TOLERANCE_MW, LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU, Flow
@@ -36,10 +37,14 @@ class Bound:
 
     def __str__(self) -> str:
         if self.sort == "voltage":
-            return f"the voltage at bus {self.element}"
+            return f"the voltage at {self.place}"
         if self.sort == "loading":
             return f"the loading of {self.element}"
         return f"the {'active' if self.unit == 'MW' else 'reactive'} power at {self.element}"
+
+    @property
+    def place(self) -> str:
+        return called("bus", self.element) if self.sort == "voltage" else self.element
 
     @property
     def name(self) -> str:

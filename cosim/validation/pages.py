@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from cosim.explaining.failures import failures
 from cosim.explaining.page import blocks
-from cosim.report.runs.wording import kpi_heading, stamp
+from cosim.report.runs.wording import kpi_label, stamp
 from cosim.report.toolkit import (
     Block,
     Chart,
@@ -136,14 +136,8 @@ def _reasons(cases: list[Outcome]) -> Iterator[Block]:
             yield Heading(
                 f"{case.name}: fails {', '.join(f'“{verdict.requirement}”' for verdict in verdicts)}"
             )
-            measured = [
-                f"{kpi_heading(v.kpi)}: {number(v.value)}, where it must be "
-                f"{_limit(v)}{f' ({v.basis})' * bool(v.basis)}. {v.detail * (v.time is None)}"
-                for v in verdicts
-            ]
-            yield Text(
-                " ".join([*measured, f"The case: {case.description}" * bool(case.description)]).strip()
-            )
+            about = [*map(_shortfall, verdicts), case.description and f"The case: {case.description}"]
+            yield Text(" ".join(filter(None, about)))
             key = case.case, why.causes[0].label if why.causes else ""
             yield from blocks(why, with_evidence=key not in shown and len(shown) < _MOST_WITH_EVIDENCE)
             shown.add(key)
@@ -153,6 +147,12 @@ def _reasons(cases: list[Outcome]) -> Iterator[Block]:
             "network. "
             "Each failed run has a report of its own, in its folder under runs/."
         )
+
+
+def _shortfall(verdict: Verdict) -> str:
+    label, unit = kpi_label(verdict.kpi)
+    value = f"{number(verdict.value)} {unit}".strip()
+    return f"{label}: {value} (must be {_limit(verdict)}). {verdict.detail * (verdict.time is None)}".strip()
 
 
 def _scores(cases: list[Outcome]) -> list[Block]:
@@ -192,9 +192,9 @@ def _scores(cases: list[Outcome]) -> list[Block]:
             Chart(
                 "Score of each seed",
                 series,
-                "Clipped score",
+                "Clipped score: passive 0, oracle 100",
                 horizontal=True,
-                limits=[Limit(0, "passive"), Limit(100, "oracle")],
+                limits=[Limit(0, ""), Limit(100, "")],
             )
         )
     return found

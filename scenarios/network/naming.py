@@ -11,6 +11,11 @@ def listed(names: Iterable[object], most: int = 8) -> str:
     return ", ".join(shown[:most]) + rest
 
 
+def called(kind: str, name: str) -> str:
+    """`bus 12`, but `Bus 12` if that is its name."""
+    return name if name.lower().startswith(kind) else f"{kind} {name}"
+
+
 def unique_names(names: Sequence[str], labels: Sequence[str]) -> list[str]:
     """Keep the names that are unique. A missing one becomes its label, and a repeated one `name (label)`."""
     count = Counter(names)

@@ -18,19 +18,18 @@ _OUTCOMES: dict[Outcome, tuple[str, Tone, int]] = {
     "held": ("Held", "good", 2),
     "reached": ("Reached", "neutral", 0),
     "kept clear": ("Kept clear", "neutral", 4),
-    "passed": ("Passed", "bad", 5),
+    "passed": ("Breached", "bad", 5),
     "none": ("Not bound", "neutral", 6),
 }
 _LEVERS = {
-    "switches": "switches moved: {:.0f}",
-    "taps": "tap moves: {:.0f}",
-    "banks": "bank steps: {:.0f}",
+    "switches": "switches off normal: {:.0f}",
+    "taps": "tap positions off normal: {:.0f}",
+    "banks": "bank steps off normal: {:.0f}",
     "reactive": "Q {:.3g} Mvar",
 }
 _MEANING = (
-    "Held: without the decision the limit would have been passed. Reached: the decision went to within 1 % "
-    "of it. "
-    "Kept clear: without the decision it would have been within 10 %. Passed: it was passed all the same."
+    "Held: without control the limit would have been breached. Reached: control took the network to within "
+    "1 % of it. Kept clear: without control it would have been within 10 %."
 )
 
 
@@ -56,11 +55,11 @@ def binding_limits(run: Run) -> list[Block]:
         Column("Outcome", unbroken=True),
         "Nearest or binding limit",
     ]
-    columns += [Column(name, numeric=True) for name in ("Limit", "Without the decision", "With it")]
+    columns += [Column(name, numeric=True) for name in ("Limit", "Without control", "With it")]
     caption = (
-        "Each row is the most strained plant step of its control step. Without the decision, every device "
-        "is idle, "
-        "and switches, taps and banks stand as before it, under the true demand and generation."
+        "Each row is the most strained plant step of its control step, under the true demand and generation. "
+        "Without control, devices are idle, and switches, taps and banks are in their normal state. Only "
+        "a regulator's tap, and the switches during an outage, stay as they were."
     )
     return [*blocks, Table("Each decision", columns, [_row(run, each) for each in found], caption)]
 
@@ -80,7 +79,7 @@ def _most_strained(run: Run) -> range:
 
 
 def _name(found: Binding) -> str:
-    return f"{found.bound.name}: {found.bound.element}" if found.bound else ""
+    return f"{found.bound.name} at {found.bound.place}" if found.bound else ""
 
 
 def _row(run: Run, found: Binding) -> list[object]:

@@ -15,6 +15,7 @@ from scenarios.arrays import Bools, Floats, Ints
 from scenarios.network.envelope import Envelope
 from scenarios.network.model import Network
 from scenarios.network.naming import listed
+from scenarios.network.topology import Topology
 from simulators.messages import EXCHANGE_TOLERANCE_MW, LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU
 
 MOST_LINES = 6
@@ -79,9 +80,9 @@ def diagram(run: Run, read: Readings) -> list[Block]:
 
 
 def banded(network: Network) -> Bools:
-    """The buses that are held to a band: all but those of the sources."""
-    sources = {source.bus for source in network.sources}
-    return np.array([bus.name not in sources for bus in network.buses])
+    """The buses that are held to a band: all but the busbars of the sources."""
+    topology = Topology(network)
+    return ~np.isin(topology.node, topology.source_node)
 
 
 def shared_limit(limits: Floats, unit: str) -> list[Limit]:
@@ -126,12 +127,11 @@ def voltage_and_loading(run: Run, read: Readings) -> list[Block]:
 def _taps(run: Run) -> list[Block]:
     if not (changers := run.network.tap_changers):
         return []
+    at_first = listed([f"{tap.name} at {tap.position}" for tap in changers])
     if not (moves := run.kpis["tap_operations"]):
-        return [Text(f"No tap moved: {listed([f'{tap.name} at {tap.position}' for tap in changers])}.")]
-    lines, caption = (
-        leading_lines(course(run, "tap_changers", "position")),
-        f"Moves by one position: {moves:,.0f}.",
-    )
+        return [Text(f"No tap moved: {at_first}.")]
+    lines = leading_lines(course(run, "tap_changers", "position"))
+    caption = f"Moves by one position: {moves:,.0f}. Before the first step: {at_first}."
     return [Chart("Tap positions", lines, "Position", caption=caption, whole_y=True, wide=True)]
 
 

@@ -1,5 +1,7 @@
 """What the day-ahead plan meant to do, beside what was forecast and what was done."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -38,6 +40,11 @@ def against_plan(run: Run) -> list[Block]:
         over_time("Plan", run, meant, colour=5, dashed=True),
         over_time("Done", run, done, colour=5),
     ]
+    if np.nanmax(np.abs(np.append(meant - forecast, done - truth))) < _SLIGHT_MW:
+        lines = [
+            replace(lines[0], name="Day-ahead forecast, and plan"),
+            replace(lines[1], name="Truth, and done"),
+        ]
     caption = (
         "Demand less generation. Forecast and truth are before control; plan and done are after storage, "
         "demand "

@@ -56,7 +56,8 @@ _CHARGES = {
 
 def kpi_label(name: str) -> tuple[str, str]:
     """The label and unit of a KPI or a timing."""
-    return KPI_LABELS.get(name, (name.replace("_", " ").capitalize(), ""))
+    words = name.removesuffix("_kwh").replace("_", " ").capitalize()
+    return KPI_LABELS.get(name, (words, "kWh" * name.endswith("_kwh")))
 
 
 def charge_name(part: str) -> str:

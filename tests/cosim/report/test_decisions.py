@@ -31,9 +31,7 @@ HEAVY = FLAT | {"network.load_scale": 1.6}
         (FLAT | SUNNY, NOON, always(generation_limit_mw={"pv": 2.5}), "buses", "vm_pu", "b2"),
     ],
 )
-def test_without_the_decision_is_what_a_run_without_control_gives(
-    keys, start, controller, table, column, element
-):
+def test_without_control_is_what_a_run_without_control_gives(keys, start, controller, table, column, element):
     run, idle = (cosim.run(small(keys, hours=1, start=start), each) for each in (controller, "passive"))
     for found in bindings(run, range(12)):
         assert (found.outcome, found.bound.element) == ("held", element)
@@ -42,11 +40,13 @@ def test_without_the_decision_is_what_a_run_without_control_gives(
             assert np.abs(true - value).min() < 1e-6
 
 
-def test_switching_is_credited_to_the_decision_that_made_it():
-    run = cosim.run(small(HEAVY, hours=0.5, start=NIGHT), "two-stage")
-    first, second = bindings(run, range(6))
-    assert (first.outcome, first.bound.element, first.levers["switches"]) == ("held", "T1", 2)
-    assert second.outcome == "none"
+def test_switches_that_stay_go_on_holding_a_limit_but_a_fault_stays_isolated():
+    keys = HEAVY | {"events": [{"kind": "line_fault", "element": "b0-b1", "at": "23:00", "minutes": 60}]}
+    run = cosim.run(small(keys, hours=1, start=NIGHT), "two-stage")
+    first, second, _, last = bindings(run, range(12))
+    for found in (first, second):
+        assert (found.outcome, found.bound.element, found.levers["switches"]) == ("held", "T1", 2)
+    assert "switches" not in last.levers
 
 
 def test_a_long_run_shows_its_most_strained_stretch_from_the_disk(tmp_path, monkeypatch):
@@ -54,7 +54,7 @@ def test_a_long_run_shows_its_most_strained_stretch_from_the_disk(tmp_path, monk
     whole = titled(run_page(cosim.run(scenario, always(shed_share={"a1": 0.1}), out=tmp_path)))[
         "Each decision"
     ].rows
-    assert [row[2].text for row in whole] == ["Not bound"] * 2 + ["Passed"] * 4
+    assert [row[2].text for row in whole] == ["Not bound"] * 2 + ["Breached"] * 4
     monkeypatch.setattr(decisions, "MOST_DECISIONS", 4)
     monkeypatch.setattr(stored, "LARGE_BYTES", 100)
     run = cosim.open_run(tmp_path)
