@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 from typing import get_args
 
 import numpy as np
@@ -11,6 +12,7 @@ import pytest
 import cosim
 from cosim import Command
 from cosim.explaining import explain, topics
+from cosim.explaining.explanation import Kind
 from cosim.explaining.replay import moments
 from cosim.loop.running import simulate
 from cosim.results.verdicts import Verdict
@@ -45,6 +47,11 @@ CASES = {
     "sunny": (SUNNY, NOON),
     "sunny, within limits": (SUNNY | {"network.pv_scale": 0.3, "limits.vm_max_pu": 1.1}, NOON),
     "taps": ({}, NIGHT),
+    "unsure": ({"network.load_scale": 1.6, "forecast.error_scale": 1}, NIGHT),
+    "battery trips": (
+        {"network.load_scale": 1.5} | event("storage_outage", element="battery", at="22:50"),
+        NIGHT,
+    ),
     "cut off": ({"network.load_scale": 3}, NIGHT),
 }
 
@@ -115,6 +122,15 @@ PLANTED = {
     "does nothing": ("heavy", "passive", OVERLOAD, "lever_unused", "T1", "no order in the whole run"),
     "frozen meters": ("frozen", by_meter(True), OVERLOAD, "meter", "T1", "frozen since 22:35"),
     "late meters": ("late", by_meter(True), OVERLOAD, "meter", "T1", "min old"),
+    "rides the limit": ("unsure", ByModel, OVERLOAD, "no_margin", "T1", "within the forecast's own"),
+    "loses its battery": (
+        "battery trips",
+        always(storage_mw={"battery": -0.2}),
+        OVERLOAD,
+        "order_clipped",
+        "T1",
+        "out of service",
+    ),
     "lets go": ("heavy", by_meter(False), OVERLOAD, "released", "T1", "would have kept"),
     "blind to a surge": ("surge", ByModel, OVERLOAD, "forecast", "T1", "did not act on its meters"),
     "wrong model": ("short lines", ByModel, VOLTAGE, "model", "a2", "0.3 times the true"),
@@ -222,6 +238,21 @@ def test_the_planted_cause_comes_first(name):
     assert words in str(found)
 
 
+def test_a_battery_that_was_emptied_before_the_peak_is_named():
+    scenario = small(
+        FLAT | {"profiles.residential.values": [1] * 94 + [1.55] * 2},
+        two_feeders(switches=(), lines=two_feeders().lines[:4]),
+        1.5,
+        NIGHT,
+    )
+    early = doing(
+        lambda seen: Command(storage_mw={"battery": -0.5} if f"{seen.time:%H:%M}" < "23:30" else {})
+    )
+    run, oracle = (simulate(scenario, each).run() for each in (early, "oracle"))
+    found = explain(scenario, run, oracle, Verdict("x", OVERLOAD, 1, 0, True, False))
+    assert found.causes[0].kind == "storage_spent" and "battery was empty" in found.likely_cause
+
+
 def test_every_measure_has_an_explanation():
     assert set(get_args(Measure)) <= {*topics.TOPICS, *topics.SUMS}
 
@@ -267,3 +298,8 @@ def test_a_run_that_its_scenario_does_not_give_is_not_explained_by_another():
         Verdict("x", OVERLOAD, 1, 0, True, False),
     )
     assert not found.causes and "A replay gives another run" in str(found)
+
+
+def test_every_kind_of_cause_is_in_the_manual():
+    text = (Path(__file__).parents[3] / "docs/verdicts.md").read_text(encoding="utf-8")
+    assert [kind for kind in get_args(Kind) if f"`{kind}`" not in text] == []

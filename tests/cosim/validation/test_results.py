@@ -64,7 +64,7 @@ def test_junit_names_are_unique_and_outlast_a_change_of_controller_or_seeds(
     assert names(tmp_path) == names(before)[2:]
 
 
-def test_the_cause_and_the_standing_are_in_every_file(shedding, open_page):
+def test_the_cause_and_the_standing_are_in_every_file(shedding):
     cause = "It shed with no limit near"
     case = json.loads((shedding / "results.json").read_text())["cases"][0]
     assert case["verdicts"][0]["explanation"]["causes"][0]["text"].startswith(cause)
@@ -72,12 +72,12 @@ def test_the_cause_and_the_standing_are_in_every_file(shedding, open_page):
     assert (case["score"], case["standing"]) == (0, "below passive") and case["unclipped_score"] < 0
     failure = ElementTree.parse(shedding / "junit.xml").find("*/testcase/failure")
     assert cause in failure.get("message") and "It ordered: At 22:45: Shed: a1 50 %" in failure.text
-    text = open_page(shedding / "report.html").inner_text("main")
+    text = (shedding / "report.html").read_text(encoding="utf-8")
     for words in (
         f"Likely cause: {cause}",
         "below passive",
         "Spread over seeds",
-        "<b>calm, seed 2",
+        "&lt;b&gt;calm, seed 2",
         "2 regressed",
     ):
         assert words in text
