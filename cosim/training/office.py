@@ -16,8 +16,8 @@ from simulators.messages import to_json
 
 _Result = TypeVar("_Result")
 
-_MOST_WORKERS = 2
-"""Of each kind. One takes 200 to 300 MB."""
+_MOST_ADVISING = 2
+"""Each worker takes some hundred megabytes."""
 _numbers = count()
 _kept: dict[int, TwoStage] = {}
 """In a worker: the desks' MPCs by their numbers, until the next exercise begins."""
@@ -52,14 +52,14 @@ class Worker:
 
 
 class Office:
-    """Debriefs have workers of their own, so that advice never queues behind one.
+    """Debriefs have a worker of their own, so that advice never queues behind one.
 
     For fewer than two `desks` there is no worker, and all is done in the caller's thread.
     """
 
     def __init__(self, desks: int) -> None:
-        each = min(desks, CORES, _MOST_WORKERS) if desks > 1 else 0
-        self.advising, self.reviewing = ([Worker() for _ in range(each)] for _ in range(2))
+        self.advising = [Worker() for _ in range(min(CORES, _MOST_ADVISING) if desks > 1 else 0)]
+        self.reviewing = Worker() if desks > 1 else None
 
     def forget(self) -> None:
         """This also starts the advising processes, so that no trainee waits for that."""
@@ -67,15 +67,15 @@ class Office:
             worker.forget()
 
     def close(self) -> None:
-        for worker in (*self.advising, *self.reviewing):
+        for worker in filter(None, (*self.advising, self.reviewing)):
             worker.close()
 
 
 class Lesson:
-    """A scenario with what all attempts at it share: its plans, and the worker with its reference runs."""
+    """A scenario with the plans that all attempts at it share."""
 
     def __init__(self, scenario: Scenario, office: Office) -> None:
-        self.scenario, self._office, self._number = scenario, office, next(_numbers)
+        self.scenario, self._office = scenario, office
         self._plans: dict[str, Plan] = {}
         self._planning = threading.Lock()
 
@@ -85,9 +85,9 @@ class Lesson:
 
     def review(self, job: Callable[..., _Result], *arguments: object) -> _Result:
         """`job(scenario, *arguments)`, where it is in nobody's way."""
-        if not (workers := self._office.reviewing):
+        if (worker := self._office.reviewing) is None:
             return job(self.scenario, *arguments)
-        return workers[self._number % len(workers)].run(job, self.scenario, *arguments)
+        return worker.run(job, self.scenario, *arguments)
 
     def plan(self, setup: Setup, observation: Observation, worker: Worker) -> Plan:
         """The scenario and the time decide the forecasts, so only the readings can differ between desks."""
