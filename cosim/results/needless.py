@@ -15,7 +15,8 @@ from scenarios.arrays import Bools, Complexes, Floats
 from scenarios.network.envelope import Envelope
 from scenarios.network.topology import components
 from scenarios.network.wires import Wires
-from simulators.grid.powerflow import PowerFlow, Wiring
+from simulators.grid.elements import Wiring
+from simulators.grid.powerflow import PowerFlow
 from simulators.messages import Flow
 
 RESERVE = 0.15
