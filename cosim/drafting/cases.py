@@ -1,22 +1,28 @@
 """The cases of a suite for one scenario."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime, time, timedelta
 from typing import Any
 
 from cosim.drafting.binding import MOST_SCALE, Binding, Hour, Scan, hours_of
 from cosim.drafting.outages import Outage, worst_outages
-from cosim.validation.suite import STANDARD, Case, open_suite
+from cosim.validation.suite import STANDARD, Case, general_requirements, open_suite
 from scenarios.clock import Clock
 from scenarios.errors import InputError
 from scenarios.scenario import Scenario, load_scenario
+from scenarios.settings.requirements import Requirement
 
 SEEDS = (1, 2)
 
 _HOURS = 3
 _MOST_DAYS = 366
+_VIOLATIONS = (
+    *("voltage_violation_bus_minutes", "overload_branch_minutes", "exchange_violation_minutes"),
+    *("voltage_excess_pu_minutes", "overload_excess_percent_minutes", "exchange_excess_mw_minutes"),
+)
+"""A controller may take a control step to learn what it was not told, so these are looser in such cases."""
 _Keys = dict[str, Any]
 
 
@@ -54,7 +60,7 @@ class _Cases:
         self._network, self._settings = self._given.network, self._given.settings
         self._flexible = self._network.storages or any(each.shiftable_share for each in self._network.loads)
         self._like = {case.name: case.requirements for case in open_suite(STANDARD).cases}
-        self._unforeseen = self._like["wrong model"]
+        self._unforeseen = _changed(_VIOLATIONS, towards_passive=0.12)
         seeds = self._searched({})
         self._hours, self._scan = seeds[0], Scan(self._given, seeds)
 
@@ -63,7 +69,11 @@ class _Cases:
         long = clock.steps * clock.plant_step_minutes > 1440
         words = f"The scenario as it is{', for its first day' * long}."
         yield Case(
-            name="as given", description=words, seeds=SEEDS[:1], set={"time.hours": 24} if long else {}
+            name="as given",
+            description=words,
+            seeds=SEEDS[:1],
+            set={"time.hours": 24} if long else {},
+            requirements=_changed(["priced_cost"], towards_passive=0.25, margin_percent=10),
         )
         yield from self._quiet()
         heavy = self._scan.binding("load")
@@ -102,7 +112,8 @@ class _Cases:
         first = max(min(brightest - 1, len(self._hours) - _HOURS), 0)
         scale = self._scan.quiet(range(first, first + _HOURS))
         keys = self._window(first, _HOURS, scale, scale)
-        words = f"At {scale:g} times the load and generation there is little to do, and harm shows plainly."
+        words = "Little needs doing, so harm shows plainly."
+        words += f" Load and generation are at {100 * scale:.0f} %." * (scale < 1)
         yield Case(name="quiet hours", description=words, set=keys, requirements=self._like["clear day"])
         if self._flexible:
             costs, dear = self._settings.costs, self._hours[first + 1].start.hour
@@ -192,8 +203,7 @@ class _Cases:
                 event = {"kind": kind, "element": outage.branch, "at": self._into(hour), "minutes": 60}
                 yield Case(
                     name=name,
-                    description=f"{outage.branch} is lost for an hour at the peak. That cuts off "
-                    f"{outage.lost_mw:.3g} MW, of which switching can reach {outage.restorable_mw:.3g} MW.",
+                    description=_described(outage, kind.partition("_")[0]),
                     seeds=(SEEDS[turn % len(SEEDS)],),
                     set=self._window(hour, 2, scale) | {"events": [event]},
                 )
@@ -207,6 +217,17 @@ class _Cases:
             f"The first limit to bind is {found.limit}, at {self._hours[found.hour].start:%H:%M} and "
             f"{found.onset:.2f} times the {side}. This case has {scale:.2f} times."
         )
+
+
+def _described(outage: Outage, kind: str) -> str:
+    effect = f"{outage.lost_mw:.3g} MW, of which switching can reach {outage.restorable_mw:.3g} MW"
+    lost = f"The {kind} '{outage.branch}' is lost for an hour at the peak."
+    return f"{lost} That cuts off {effect if outage.lost_mw else 'nothing, but others take its load'}."
+
+
+def _changed(measures: Collection[str], **keys: float) -> tuple[Requirement, ...]:
+    """The general requirements on these measures, with other values."""
+    return tuple(each.model_copy(update=keys) for each in general_requirements() if each.kpi in measures)
 
 
 def _rounded(value: float) -> float:
