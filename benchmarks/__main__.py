@@ -19,6 +19,7 @@ from benchmarks import (
     series,
     simbench_days,
     studies,
+    suites,
 )
 
 BENCHMARKS = {
@@ -47,6 +48,9 @@ BENCHMARKS = {
     "tight": control.tight,
     "balance": control.balance,
     "planted": failures.planted,
+    "suite": suites.standard,
+    "gallery": suites.gallery,
+    "written-suites": suites.written,
     "study": studies.throughput,
     "study-memory": studies.memory,
     "console": console.console,
