@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime, time, timedelta
 from typing import Any
 
+import numpy as np
+
 from cosim.drafting.binding import MOST_SCALE, Binding, Hour, Scan, hours_of
 from cosim.drafting.outages import Outage, worst_outages
 from cosim.validation.suite import STANDARD, Case, general_requirements, open_suite
@@ -54,6 +56,35 @@ def draft_suite(name: str, overrides: Mapping[str, Any]) -> Draft:
     return draft
 
 
+def _span(draft: Draft, given: Scenario) -> _Keys:
+    """What to search: the whole days that the scenario touches, as far as its recorded series allow."""
+    clock = Clock(given.settings.time)
+    first, last = clock.time(0).date(), clock.time(clock.steps - 1).date()
+    days = min((last - first).days + 1, _MOST_DAYS)
+
+    def whole(skipped: int, count: int) -> _Keys:
+        start = datetime.combine(first + timedelta(days=skipped), time())
+        return {"time.start": start, "time.days": count, "time.hours": None}
+
+    if not given.recordings:
+        return whole(0, days)
+    try:
+        everything, end = (draft.load(keys, SEEDS[0]) for keys in (whole(0, days), whole(days - 1, 1)))
+    except InputError:
+        draft.remark("Only the scenario's own hours were searched, since a record does not cover its days.")
+        return {}
+    # A record that is not played by its dates starts afresh on whatever day a case begins.
+    clock = Clock(end.settings.time)
+    minutes = np.arange(clock.minute(0), clock.minute(clock.steps))
+    for name, own in end.recordings.items():
+        if not np.allclose(*(r.actual[r.steps_at(minutes)] for r in (own, everything.recordings[name]))):
+            draft.remark(
+                f"Only the first day was searched, since the record '{name}' has other dates than the run."
+            )
+            return whole(0, 1)
+    return whole(0, days)
+
+
 class _Cases:
     def __init__(self, draft: Draft) -> None:
         self._draft, self._given = draft, load_scenario(draft.scenario, draft.keys)
@@ -61,6 +92,7 @@ class _Cases:
         self._flexible = self._network.storages or any(each.shiftable_share for each in self._network.loads)
         self._like = {case.name: case.requirements for case in open_suite(STANDARD).cases}
         self._unforeseen = _changed(_VIOLATIONS, towards_passive=0.12)
+        self._span = _span(draft, self._given)
         seeds = self._searched({})
         self._hours, self._scan = seeds[0], Scan(self._given, seeds)
 
@@ -85,12 +117,8 @@ class _Cases:
         yield from self._outages(heavy)
 
     def _searched(self, keys: _Keys) -> list[list[Hour]]:
-        """Every hour of the days that the scenario touches, for each seed."""
-        clock = Clock(self._settings.time)
-        first, last = clock.time(0).date(), clock.time(clock.steps - 1).date()
-        days = min((last - first).days + 1, _MOST_DAYS)
-        whole = {"time.start": datetime.combine(first, time()), "time.days": days, "time.hours": None}
-        scenario = self._draft.load({**keys, **whole, "time.plan_step_minutes": 60}, SEEDS[0])
+        """The hours of the span, for each seed."""
+        scenario = self._draft.load({**keys, **self._span, "time.plan_step_minutes": 60}, SEEDS[0])
         return [
             hours_of(replace(scenario, settings=scenario.settings.model_copy(update={"seed": seed})))
             for seed in SEEDS
@@ -98,6 +126,9 @@ class _Cases:
 
     def _window(self, hour: int, hours: int, load: float = 1, generation: float = 1) -> _Keys:
         """From that hour on, without the scenario's own events, and at these multiples of its scales."""
+        if self._given.recordings:  # They may end where the span does.
+            hours = min(hours, len(self._hours))
+            hour = min(hour, len(self._hours) - hours)
         start, given = self._hours[hour].start, self._settings.network
         keys: _Keys = {"time.start": start if start.fold else start.replace(tzinfo=None), "time.hours": hours}
         kinds = {unit.kind for unit in self._network.generators}
@@ -110,13 +141,13 @@ class _Cases:
         """While there is generation to be curtailed for nothing."""
         brightest = max(range(len(self._hours)), key=lambda hour: self._hours[hour].generation_mw.sum())
         first = max(min(brightest - 1, len(self._hours) - _HOURS), 0)
-        scale = self._scan.quiet(range(first, first + _HOURS))
+        scale = self._scan.quiet(range(first, min(first + _HOURS, len(self._hours))))
         keys = self._window(first, _HOURS, scale, scale)
         words = "Little needs doing, so harm shows plainly."
         words += f" Load and generation are at {100 * scale:.0f} %." * (scale < 1)
         yield Case(name="quiet hours", description=words, set=keys, requirements=self._like["clear day"])
         if self._flexible:
-            costs, dear = self._settings.costs, self._hours[first + 1].start.hour
+            costs, dear = self._settings.costs, (self._hours[first].start.hour + 1) % 24
             cheap = _rounded(max(2 * costs.storage_per_mwh, costs.demand_response_per_mwh, 1) / 2)
             prices = [8 * cheap if hour == dear else cheap for hour in range(24)]
             yield Case(

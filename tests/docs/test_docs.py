@@ -23,7 +23,7 @@ SHORT = {
     "run": ["--hours", "0.5", "--set", "time.start=2025-06-18T23:00"],
     "study": ["--hours", "0.25", "--set", "time.start=2025-06-18T23:00", "--seeds", "1", "--workers", "1"],
 }
-ELSEWHERE = ("serve", "train", "reproduce", "stress")
+ELSEWHERE = ("serve", "train", "reproduce", "stress", "suite")
 """These do not end, or take minutes. Their own tests run them; here their arguments are only parsed."""
 
 

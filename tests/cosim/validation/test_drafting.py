@@ -31,6 +31,35 @@ def test_the_scale_at_which_a_limit_binds_agrees_with_pandapower(tmp_path):
         assert net.res_trafo.loading_percent.max() == pytest.approx(percent, abs=1.2)
 
 
+@pytest.mark.parametrize(
+    ("month", "rows", "keys", "start", "remark"),
+    [
+        ("06", range(48), {"time.hours": 48}, "06-19 21:00", None),
+        ("03", range(48), {"time.hours": 48}, "06-18 21:00", "Only the first day"),
+        (
+            "06",
+            range(20, 24),
+            {"time.start": "2025-06-18T20:00", "time.hours": 4},
+            "06-18 21:00",
+            "own hours",
+        ),
+    ],
+    ids=["own dates", "other dates", "a few hours"],
+)
+def test_the_peak_of_a_record_is_played_by_its_case(tmp_path, month, rows, keys, start, remark):
+    """The load peaks in the last hour of each day, and more on the second."""
+    lines = (f"2025-{month}-{18 + n // 24} {n % 24:02}:00,{n if n % 24 == 23 else 5 + n % 3}" for n in rows)
+    (tmp_path / "load.csv").write_text("\n".join(["time,load (kW)", *lines]))
+    recorded = {"profiles.metered.file": str(tmp_path / "load.csv"), "network.loads.*.profile": "metered"}
+    network = two_feeders(generators=(), storages=())
+    network = replace(network, loads=tuple(replace(load, shiftable_share=0) for load in network.loads))
+    draft = draft_suite(str(small_file(tmp_path, network=network, start="2025-06-18")), recorded | keys)
+    (peak,) = (case for case in draft.cases if case.name == "peak load")
+    assert f"{peak.set['time.start']:%m-%d %H:%M}" == start
+    assert cosim.run(draft.load(peak.set, 1), "passive").kpis["overload_branch_minutes"] > 0
+    assert [remark in text for text in draft.remarks[""] if "searched" in text] == [True] * bool(remark)
+
+
 def test_outages_are_ranked_by_the_load_that_switching_can_restore():
     """A fault on a0-a1 takes a1 with it, since no switch parts them."""
     lines, transformers = worst_outages(two_feeders(), np.array([1.5, 1, 0.4, 0.4]))
