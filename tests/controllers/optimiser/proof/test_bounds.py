@@ -10,7 +10,7 @@ import pytest
 
 from controllers.contract import Setup
 from controllers.optimiser.decomposition import Deadline, search
-from controllers.optimiser.proof import tightening
+from controllers.optimiser.proof import lagrangian, tightening
 from controllers.optimiser.proof.branching import Frontier
 from controllers.optimiser.proof.by_hull import meshed_bound, prove_by_hull
 from controllers.optimiser.proof.effort import lowered, relative_gap, status_of, watching
@@ -196,3 +196,22 @@ def test_a_wide_gap_may_strike_off_the_optimum_and_the_bound_stays_below_it(case
 )
 def test_optimal_means_within_a_hundredth_of_a_percent(gap, asked, seconds, status):
     assert status_of(gap, asked, Deadline(seconds)) == status
+
+
+@pytest.mark.parametrize("start_mwh", [0.15, 0.85])
+def test_the_searchs_bound_counts_the_charge_that_a_day_starts_with(start_mwh):
+    network = two_feeders()
+    seen = observe(network, [1, 0.5], [0, 0])
+    seen = replace(seen, measurement=replace(seen.measurement, storage_mwh=np.array([start_mwh])))
+    problem = intact_problem(Setup(network), seen)
+    found = search(problem, Catalogue(problem.circuit), Deadline(None), with_bound=True)
+    assert 0.97 * found.schedule.objective < found.bound and at_most(found.bound, found.schedule.objective)
+
+
+def test_states_that_are_struck_off_leave_their_bound_behind():
+    truth, runner_up, *_ = ranked(Case(1))
+    proof, frontier = proof_from(runner_up, gap=0), Frontier()
+    table = Table(truth.problem, Catalogue(truth.problem.circuit).every_state(truth.problem.switching.fixed))
+    left = lagrangian._tighten(proof, frontier, lagrangian._root(proof, table)).node.alive.sum()
+    assert left < len(ranked(Case(1)))
+    assert proof.cutoff <= frontier.bound and at_most(frontier.bound, ranked(Case(1))[left].objective)
