@@ -125,3 +125,19 @@ def test_a_trial_has_its_own_desk_and_no_place_in_the_results(writing):
     assert instructor.ask("/api/desk", seat=seat)["title"] == "../Fault"
     assert instructor.ask("/api/state") == {"attempt": None}
     assert "none yet" in instructor.get("/results").text
+
+
+@pytest.mark.slow
+def test_a_failure_that_stress_finds_opens_as_an_exercise(cli, tmp_path):
+    overloaded = {"profiles.residential.values": [1.65], "network.switches.tie.level": 2}
+    flags = "--controller", "passive", "--window", 0.5, "--events", "none", "--runs", 4, "--workers", 1
+    cli("stress", small_file(tmp_path / "own", overloaded), *flags, "--out", "stress", code=1)
+    failure = load_scenario(tmp_path / "stress" / "failure.toml")
+    with served(tmp_path / "out", failure) as (_, instructor, trainee):
+        desk = trainee.ask("/api/desk")
+        assert desk["goals"] and failure.settings.description not in str(desk)
+        draft = instructor.ask("/api/author/source", name=failure.settings.name)["draft"]
+        assert instructor.tell("/api/author/check", **draft)["warnings"] == []
+        saved = load_scenario(instructor.tell("/api/author/save", draft=draft)["path"])
+    assert (saved.network, saved.settings.seed) == (failure.network, failure.settings.seed)
+    assert saved.settings.exercise == failure.settings.exercise
