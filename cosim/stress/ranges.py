@@ -46,6 +46,8 @@ class Axis:
     values: tuple[Any, ...]
     own: Any = None
     """The scenario's own value, where that is known."""
+    whole: bool = False
+    """Whether its key takes whole numbers only."""
 
     @property
     def numeric(self) -> bool:
@@ -57,11 +59,11 @@ class Axis:
         return 3 if self.numeric else len(self.values)
 
     def at(self, share: float) -> Any:
-        """The value at a share from 0 to 1. A number has few digits, or none in a wide whole range."""
+        """The value at a share from 0 to 1. A number has few digits."""
         if not self.numeric:
             return self.values[min(int(share * self.levels), self.levels - 1)]
         low, high = self.values
-        if type(low) is type(high) is int and high - low > 9:
+        if self.whole:
             return round(low + share * (high - low))
         return min(max(round(low + share * (high - low), 2 - math.floor(math.log10(high - low))), low), high)
 

@@ -7,6 +7,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+from controllers.registry import BUILT_IN
 from cosim.explaining import Explanation, explain
 from cosim.explaining.failures import indented
 from cosim.results.files import write_whole, writing
@@ -27,6 +28,7 @@ INPUTS = "inputs"
 
 _Recorded = TypeVar("_Recorded", Profile, RecordedPrice)
 
+_NAME_IT = "# A scenario cannot name a controller of your own. Run this one with --controller.\n"
 _NOT_A_TRAINEES = ("fallbacks", "deadline_misses", "score")
 _BRIEFING = (
     "A controller failed on this shift. Keep the network within its limits, and your customers supplied."
@@ -47,9 +49,14 @@ class Judged(NamedTuple):
         return asdict(self.verdict) | {"time": time and time.isoformat(), "explanation": explanation}
 
 
-def write_failure(scenario: Scenario, requirement: Requirement, description: str, folder: Path) -> Path:
+def write_failure(
+    scenario: Scenario, controller: str, requirement: Requirement, description: str, folder: Path
+) -> Path:
     """With copies of the files that it reads, so that the folder can be moved or sent."""
     settings, path, inputs = stored_settings(scenario.settings), folder / FAILURE_FILE, _Inputs(folder)
+    control, heading = settings.control.model_copy(update={"controller": controller}), ""
+    if controller not in BUILT_IN:
+        control, heading = settings.control, _NAME_IT
     with writing(path):
         prices = {
             name: inputs.local(price) for name, price in settings.prices if isinstance(price, RecordedPrice)
@@ -60,12 +67,13 @@ def write_failure(scenario: Scenario, requirement: Requirement, description: str
             "network": settings.network.model_copy(update={"model": inputs.copy(settings.network.model)}),
             "profiles": {name: inputs.local(profile) for name, profile in settings.profiles.items()},
             "prices": settings.prices.model_copy(update=prices),
+            "control": control,
             "requirements": (requirement,),
             "exercise": Exercise(
                 title="Where a controller failed", briefing=_BRIEFING, goals=_goals(requirement)
             ),
         }
-        write_whole(path, replace(scenario, settings=settings.model_copy(update=changes)).to_toml())
+        write_whole(path, heading + replace(scenario, settings=settings.model_copy(update=changes)).to_toml())
     return path
 
 

@@ -42,30 +42,29 @@ def stress(
     Agent(space.base, controller).close()  # One that cannot be loaded is bad input, not a failure.
     reader = _reader(space, controller, requirements, runner)
     with Claim(folder):
-        tried, written = [], None
-        for each in (
-            sample(space, reader, runs, seed)
-            if at_random
-            else search(space, reader, runs, seed, controller != PEER)
-        ):
-            tried.append(each)
-            progress(len(tried), runs)
+        tried, written, shrinker = [], None, None
+        has_peer = controller != PEER
+        try:
+            for each in (
+                sample(space, reader, runs, seed)
+                if at_random
+                else search(space, reader, runs, seed, has_peer)
+            ):
+                tried.append(each)
+                progress(len(tried), runs)
+            if found := worst(tried):
+                done, total = count(len(tried) + 1), len(tried) + MOST_RUNS
+                shrinker = Shrinker(
+                    space, reader, found.probe, found.failure, lambda: progress(next(done), total)
+                )
+                shrinker.shrink()
+        except BaseException:  # What was found is kept, though it is not yet small.
+            if so_far := shrinker or worst(tried):
+                _write(space, controller, so_far, folder)
+            raise
         if all(each.reading.error for each in tried):
             raise RunError(f"No run could be judged. {tried[0].reading.error}")
-        if found := worst(tried):
-            done = count(len(tried) + 1)
-            shrinker = Shrinker(
-                space,
-                reader,
-                found.probe,
-                found.failure,
-                lambda: progress(next(done), len(tried) + MOST_RUNS),
-            )
-            try:
-                shrinker.shrink()
-            except BaseException:  # What was found is kept, though it is not yet small.
-                _write(space, controller, shrinker, folder)
-                raise
+        if found and shrinker:
             written = _confirmed(space, controller, found, shrinker, folder, runner)
         findings = Findings(controller_name(controller), space, seed, tried, written)
         with writing(folder):
@@ -107,11 +106,12 @@ def _unjudged(error: str) -> Reading:
     return Reading(error=error)
 
 
-def _write(space: Space, controller: ControllerLike, shrinker: Shrinker, folder: Path) -> Path:
-    requirement, conditions = shrinker.failure.requirement, space.conditions(shrinker.probe)
-    description = f"{controller_name(controller)} fails '{requirement.title}'"
+def _write(space: Space, controller: ControllerLike, case: Found | Shrinker, folder: Path) -> Path:
+    requirement, conditions = case.failure.requirement, space.conditions(case.probe)
+    name, scenario = controller_name(controller), space.scenario(case.probe)
+    description = f"{name} fails '{requirement.title}'"
     description += f" with {'; '.join(conditions)}" if conditions else ""
-    return write_failure(space.scenario(shrinker.probe), requirement, description, folder)
+    return write_failure(scenario, name, requirement, description, folder)
 
 
 def _confirmed(

@@ -68,9 +68,17 @@ class Space:
         span = self.clock.steps * self.clock.plant_step_minutes
         self.minutes = self.grain * max(min(math.ceil(60 * window_hours / self.grain), span // self.grain), 1)
         self.starts = range(0, max(span - self.minutes, 0) + 1, self.grain)
-        if span >= _DAY - 60 and self._goes_on(span):  # So that runs cross midnight as often as noon.
+        # So that runs cross midnight as often as noon, if the recordings reach that far.
+        last = Probe(span - self.grain, span - self.grain + self.minutes, 0, {}, ())
+        if span >= _DAY - 60 and self._loads(last):
             self.starts = range(0, span, self.grain)
         self._check(ranges or {})
+        for key, axis in self.axes.items():
+            if key in (ranges or {}) and axis.numeric:
+                between = Probe(
+                    0, self.grain, 0, {key: axis.values[0] + min(axis.values[1] - axis.values[0], 1) / 2}, ()
+                )
+                self.axes[key] = replace(axis, whole=not self._loads(between))
 
     def stamp(self, minute: int) -> datetime:
         return self.clock.local(self.clock.minute(0) + minute)
@@ -152,10 +160,9 @@ class Space:
             events.append(given)
         return events
 
-    def _goes_on(self, span: int) -> bool:
-        """Whether the scenario's recordings reach a window's length beyond its end."""
+    def _loads(self, probe: Probe) -> bool:
         try:
-            self.scenario(Probe(span - self.grain, span - self.grain + self.minutes, 0, {}, ()))
+            self.scenario(probe)
         except InputError:
             return False
         return True

@@ -102,10 +102,11 @@ def test_a_failure_on_a_later_day_takes_its_recordings_along(tmp_path):
     }
     (tmp_path / "out").mkdir()
     path = write_failure(
-        Space(file, keys).scenario(Probe(1800, 1815, 0, {}, ())), NO_OVERLOAD, "", tmp_path / "out"
+        Space(file, keys).scenario(Probe(1800, 1815, 0, {}, ())), "passive", NO_OVERLOAD, "", tmp_path / "out"
     )
     shutil.rmtree(home)
-    run = cosim.run(path, "passive")
+    run = cosim.run(path)
+    assert run.summary["controller"] == "passive"
     assert run.wide("loads", "demand_mw")["a2"].iloc[0] == pytest.approx(0.30, abs=0.01)
     assert run.accounts.energy_per_mwh[0] == 30
     assert [goal.baseline for goal in run.settings.exercise.goals] == ["two-stage"]
@@ -115,3 +116,19 @@ def test_a_misspelt_baseline_is_refused_before_the_run(cli, tmp_path):
     file = small_file(tmp_path / "net", {"requirements": [NO_SHEDDING | {"baseline": "orakel"}]})
     assert "Did you mean 'oracle'" in cli("run", file, "--out", "out", code=2).err
     assert not (tmp_path / "out").exists()
+
+
+def test_a_search_that_is_stopped_keeps_what_it_has_found(tmp_path):
+    def stop(*_):
+        raise KeyboardInterrupt
+
+    class Shedder(cosim.Controller):
+        def step(self, _):
+            return cosim.Command(shed_share={"a1": 0.5})
+
+    space = Space(
+        small_file(tmp_path / "net", QUICK | {"requirements": [NO_SHEDDING]}, hours=0.25), events=[]
+    )
+    with pytest.raises(KeyboardInterrupt):
+        stress(space, Shedder, tmp_path / "out", runs=4, progress=stop)
+    assert cosim.load_scenario(tmp_path / "out/failure.toml").settings.requirements[0].kpi == "shed_kwh"

@@ -121,7 +121,7 @@ def test_shrinking_does_not_slip_to_a_failure_that_is_slight_or_shared(space):
 
 
 def test_every_probe_lies_within_the_stated_ranges_and_loads(file):
-    space = Space(file, ranges={LOAD: [1.1, 0.9], "field.crews": [1, 2, 3], "late_measurements": [10, 20]})
+    space = Space(file, ranges={LOAD: [1.1, 0.9], "field.crews": [1, 3], "late_measurements": [10, 20]})
     rng = np.random.default_rng(0)
     for _ in range(15):
         harsh = drawing.harsh(space, rng)

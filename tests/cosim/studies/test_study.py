@@ -48,6 +48,7 @@ def table(folder):
     return (folder / "runs.csv").read_bytes()
 
 
+@pytest.mark.slow
 def test_each_row_is_what_its_command_gives_and_the_oracle_has_no_errors(whole, cli):
     rows = (
         pd.read_csv(whole / "runs.csv", float_precision="round_trip")
@@ -63,11 +64,13 @@ def test_each_row_is_what_its_command_gives_and_the_oracle_has_no_errors(whole, 
     assert (rows.priced_cost >= rows.total_cost).all()
 
 
+@pytest.mark.slow
 def test_a_separate_scheduler_gives_the_same_table(scenario, whole, scheduler, tmp_path):
     cosim.study(scenario, out=tmp_path, scheduler=scheduler, **GRID)
     assert table(tmp_path) == table(whole)
 
 
+@pytest.mark.slow
 def test_killing_a_worker_and_then_the_study_loses_no_run(scenario, whole, tmp_path):
     def wait_for(count):
         while not (tmp_path / "runs.jsonl").exists() or len(cosim.open_study(tmp_path)) < count:
@@ -89,6 +92,7 @@ def test_killing_a_worker_and_then_the_study_loses_no_run(scenario, whole, tmp_p
 
 
 @pytest.mark.parametrize("change", [{"overrides": {"network.pv_scale": 2}}, {"error_scales": [0, 1]}])
+@pytest.mark.slow
 def test_results_of_other_inputs_are_not_mixed_in(scenario, whole, change):
     before = table(whole)
     with pytest.raises(cosim.InputError, match="It holds a run that"):
@@ -96,6 +100,7 @@ def test_results_of_other_inputs_are_not_mixed_in(scenario, whole, change):
     assert table(whole) == before
 
 
+@pytest.mark.slow
 def test_a_failed_run_is_a_row_and_the_rest_go_on(scenario, scheduler, tmp_path, cli):
     source = (
         "import cosim\nclass Fussy(cosim.Controller):\n    def __init__(self, setup):\n        assert "
@@ -118,6 +123,7 @@ def test_a_failed_run_is_a_row_and_the_rest_go_on(scenario, scheduler, tmp_path,
     assert "=dear" in rows.reason[1]
 
 
+@pytest.mark.slow
 def test_a_study_file_ranks_error_sources_over_days(scenario, scheduler, tmp_path, open_page):
     shutil.copytree(scenario.parent, tmp_path / "net")
     text = """
@@ -230,6 +236,7 @@ def test_a_bad_value_is_located_at_its_own_flag(cli):
     assert "--set, network.pv_scale" in cli("study", "--set", "network.pv_scale=-1", code=2).err
 
 
+@pytest.mark.slow
 def test_ctrl_c_ends_a_study_with_one_line(scenario, tmp_path):
     command = [
         sys.executable,
@@ -301,6 +308,7 @@ def test_a_controllers_own_modules_travel_with_it_and_count_as_inputs(scenario, 
     assert shed[0] == pytest.approx(2 * shed[1]) != 0
 
 
+@pytest.mark.slow
 def test_the_terminal_keeps_varied_values_apart_and_warns_of_fallbacks(scenario, scheduler, tmp_path, cli):
     (tmp_path / "bad.py").write_text(
         "import cosim\nclass Bad(cosim.Controller):\n    step = lambda *_: 1 / 0"
