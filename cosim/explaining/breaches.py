@@ -219,7 +219,7 @@ def _table(inquiry: Inquiry, found: list[_Breach], causes: list[list[Cause]]) ->
             *(inquiry.at(each.moment.choice.time), each.bound.element),
             knowledge.reading_text(inquiry, each.moment, each.bound),
             *(each.bound.text(each.expected), Status(each.bound.text(each.actual), "bad")),
-            *(each.bound.text(each.oracle), "; ".join(cause.label for cause in own)),
+            *(each.bound.text(each.oracle), " ".join(f"{cause.label}." for cause in own)),
         )
         for each, own in sorted(zip(found, causes, strict=True), key=lambda pair: pair[0].moment.step)
     ]

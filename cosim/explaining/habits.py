@@ -139,8 +139,9 @@ def deficit(inquiry: Inquiry) -> Explanation:
         )
 
     cause = _clipped(inquiry, "storage_mw", name, _asked(inquiry, "storage_mw", name), power)
-    if cause is None and len(steps := np.flatnonzero(power < -_IDLE_MW)):
-        span = f"It discharged between {inquiry.at(int(steps[0]))} and {inquiry.at(int(steps[-1]))}."
+    if cause is None and power.min() < -_IDLE_MW:
+        below = int(np.flatnonzero(charge(inquiry.run) >= 100 * start[unit]).max(initial=-1)) + 1
+        span = f"It stayed below its starting charge from {inquiry.at(below)}."
         cause = Cause(
             "not_recharged",
             f"It discharged a battery and did not charge it again. {account(inquiry.run)} {span}",

@@ -77,7 +77,7 @@ def order_text(command: Command) -> str:
         point, given = SET_POINTS[key], getattr(command, key)
         names = [name for name in given if point.idle != 0 or abs(given[name]) > _SLIGHT]
         names.sort(key=lambda name: abs(given[name]), reverse=point.idle == 0)
-        values = [f"{name} {_value(key, given[name])}" for name in names]
+        values = [f"{_value(key, given[name])} at {name}" for name in names]
         label = point.label + " (positive charges)" * (key == "storage_mw")
         if len(names) > _MOST_NAMED and point.unit:
             total = megawatts(sum(given[name] for name in names), point.unit)

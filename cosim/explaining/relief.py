@@ -24,7 +24,7 @@ Lever = Literal["generation_limit_mw", "shed_share"]
 _WORDS = {"generation_limit_mw": ("curtailed", "curtailed_mw"), "shed_share": ("shed", "shed_mw")}
 _SHARES = (0.0, 0.2, 0.4, 0.6)
 _MOVED = 1e-3
-"""The change of strain by which relief counts as bearing on a gauge."""
+"""The change of strain by which relief counts as bearing on a gauge. Slight relief needs less."""
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def relief(inquiry: Inquiry, key: Lever, measure: str = "") -> Explanation | Non
                 each.bound.text(value) if each.bound else ""
                 for value in (each.foreseen, each.without, each.actual)
             ),
-            "; ".join(cause.label for cause in own),
+            " ".join(f"{cause.label}." for cause in own),
         )
         for each, own in sorted(zip(found, causes, strict=True), key=lambda pair: pair[0].moment.step)
     ]
@@ -103,7 +103,8 @@ def _examined(inquiry: Inquiry, moment: Moment, key: Lever) -> _Relief:
     foreseen = inquiry.foreseen(moment, with_setpoints(moment.choice.intended, **{key: {}}))
     seen = gauges.of_meters(moment.choice.observation.measurement)
     with np.errstate(invalid="ignore"):
-        eased = gauges.strain(without) - gauges.strain(actual) > _MOVED
+        change = np.nan_to_num(gauges.strain(without) - gauges.strain(actual), posinf=0, neginf=0)
+    eased = change > np.clip(change.max() / 20, 1e-8, _MOVED)
     # A limit that only the forecast or a meter showed as passed is what it acted on.
     for values in (without, foreseen, seen):
         if bound := gauges.tightest(np.where(eased & gauges.passed(values), values, np.nan)):

@@ -62,7 +62,7 @@ def departure(inquiry: Inquiry, figure: Figure) -> Explanation:
         return [
             Cause(
                 "own_order",
-                f"Its own {name} did harm. {'With the oracle’s' if used else 'Without it'}, {change}.",
+                f"Its own {name} did harm. {'With that of the oracle' if used else 'Without it'}, {change}.",
             )
         ]
 

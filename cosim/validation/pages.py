@@ -95,7 +95,9 @@ def _summary(validation: Validation) -> list[Block]:
     standings = Counter(case.standing for case in cases)
     figures = [
         KeyFigure("Verdict", "passed" if passed else "failed", tone="good" if passed else "bad"),
-        KeyFigure("Score", validation.score, note="passive 0, oracle 100; the mean of clipped scores"),
+        KeyFigure(
+            "Score", round(validation.score, 1), note="passive 0, oracle 100; the mean of clipped scores"
+        ),
         KeyFigure(
             "Runs passed",
             f"{sum(case.passed for case in cases)} of {len(cases)}",

@@ -71,7 +71,7 @@ def test_the_cause_and_the_standing_are_in_every_file(shedding):
     assert case["verdicts"][1]["explanation"] is None
     assert (case["score"], case["standing"]) == (0, "below passive") and case["unclipped_score"] < 0
     failure = ElementTree.parse(shedding / "junit.xml").find("*/testcase/failure")
-    assert cause in failure.get("message") and "It ordered: At 22:45: Shed: a1 50 %" in failure.text
+    assert cause in failure.get("message") and "It ordered: At 22:45: Shed: 50 % at a1" in failure.text
     text = (shedding / "report.html").read_text(encoding="utf-8")
     for words in (
         f"Likely cause: {cause}",
