@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cosim.explaining import knowledge, levers
+from cosim.explaining import knowledge, levers, shortfalls
 from cosim.explaining.explanation import Cause, Explanation, Heading, capital, prevailing
 from cosim.explaining.inquiry import Inquiry
 from cosim.explaining.replay import Moment
@@ -16,8 +16,13 @@ from cosim.report.runs.digest import over_time
 from cosim.report.toolkit import Block, Chart, Column, Limit, Line, Points, Status, Table
 from cosim.results.gauges import Bound, Sort
 from scenarios.arrays import Floats
+from scenarios.network.naming import listed
 
 _COUNTED = {"voltage": "voltage_violations", "loading": "overloads", "exchange": "exchange_violations"}
+_UNCORRECTED = {
+    "model": "It relied on a wrong network model, and did not correct it from its meters",
+    "forecast": "It relied on a forecast that missed, and did not correct it from its meters",
+}
 _UPSETS = ("trip", "storage_outage", "generator_outage", "reclose", "cleared", "overload_trip")
 
 
@@ -65,7 +70,8 @@ def breach(inquiry: Inquiry, sort: Sort) -> Explanation:
     shown = found[index]
     course, other_course = own[:, shown.bound.index], other[:, shown.bound.index]
     evidence = _chart(inquiry, shown.bound, found, course, other_course), _table(inquiry, found, causes)
-    facts = _facts(inquiry, shown, course, int(np.count_nonzero(depth.any(axis=0))))
+    ranked = np.argsort(-depth.sum(axis=0))[: np.count_nonzero(depth.any(axis=0))]
+    facts = _facts(inquiry, shown, course, [gauges.elements[n] for n in ranked if n != shown.bound.index])
     return Explanation(
         given, facts, run.times[shown.moment.step].to_pydatetime(), shown.bound.element, evidence
     )
@@ -76,7 +82,7 @@ def _causes(inquiry: Inquiry, found: _Breach) -> list[Cause]:
     if fell_back := levers.in_fallback(inquiry, moment):
         return [fell_back]
     meter = knowledge.meter_cause(inquiry, moment, bound, hides=True)
-    if stopped := levers.not_carried_out(inquiry, moment, bound):
+    if stopped := shortfalls.not_carried_out(inquiry, moment, bound):
         causes = [stopped, meter]
     elif found.oracle_too:
         text = f"At {inquiry.at(moment.step)} the oracle, which is told the truth, was about as far beyond"
@@ -91,7 +97,14 @@ def _causes(inquiry: Inquiry, found: _Breach) -> list[Cause]:
         spent = levers.spent_storage(inquiry, moment, moment.field, found.helpful, bound)
         causes = [meter, spent, _released(inquiry, found) or _unused(inquiry, found)]
     else:
-        causes = [*_surprises(inquiry, found), meter or _ignored(inquiry, found)]
+        causes = [*_surprises(inquiry, found)]
+        first = causes[0] if causes else None
+        if meter:
+            causes.insert(0 if first and first.kind == "no_margin" else len(causes), meter)
+        elif ignored := _ignored(inquiry, found):
+            if first and first.kind in _UNCORRECTED:
+                causes[0] = first._replace(text=first.text.replace(first.label, _UNCORRECTED[first.kind], 1))
+            causes.append(ignored)
         causes += [_unused(inquiry, found)] * bound.passed_by(found.expected)
     return [cause for cause in causes if cause]
 
@@ -106,9 +119,8 @@ def _released(inquiry: Inquiry, found: _Breach) -> Cause | None:
     return Cause(
         "released",
         "It lifted set-points that were holding the limit. Those in force until "
-        f"{inquiry.at(moment.choice.time)} "
-        f"would have kept {bound} at {bound.text(kept)}. Its own model and forecast give "
-        f"{bound.text(found.expected)} for the new ones.",
+        f"{inquiry.at(moment.choice.time)} would have kept {bound} at {bound.text(kept)}. Its own model and "
+        f"forecast give {bound.text(found.expected)} for the new ones.",
     )
 
 
@@ -169,21 +181,21 @@ def _ignored(inquiry: Inquiry, found: _Breach) -> Cause | None:
     )
 
 
-def _facts(inquiry: Inquiry, found: _Breach, course: Floats, elements: int) -> dict[Heading, str]:
+def _facts(inquiry: Inquiry, found: _Breach, course: Floats, others: list[str]) -> dict[Heading, str]:
     moment, bound = found.moment, found.bound
-    beyond = np.flatnonzero([bound.passed_by(value) for value in course])
-    others = {1: "", 2: " So was one other element."}.get(elements, f" So were {elements - 1:,} others.")
+    beyond = np.array([bound.passed_by(value) for value in course])
+    also = f" Also beyond theirs at some time: {listed(others, 4)}." if others else ""
     totals = "; ".join(map(str, knowledge.totals(inquiry, moment, bound)))
     side, foreseen = "below" if bound.upper else "above", bound.passed_by(found.expected)
     facts: dict[Heading, str] = {
         "limit": (
             f"{capital(str(bound))} must stay {side} {bound.limit_text}. It was beyond its limit for "
-            f"{len(beyond) * inquiry.minutes:,} min, first at {inquiry.at(int(beyond[0]))}.{others}"
+            f"{beyond.sum() * inquiry.minutes:,} min: {inquiry.stretches(beyond)}.{also}"
         ),
         "saw": knowledge.saw(inquiry, moment, bound),
         "expected": (
             f"{bound.text(found.expected)}, which is {'beyond' if foreseen else 'not beyond'} the limit. "
-            "That is the model it was told, under its forecast and its order."
+            f"{knowledge.DERIVED} and its order."
         ),
         "ordered": levers.ordered(inquiry, moment.choice),
         "happened": f"{bound.text(found.actual)} at {inquiry.at(moment.step)}."
@@ -191,8 +203,8 @@ def _facts(inquiry: Inquiry, found: _Breach, course: Floats, elements: int) -> d
     }
     if inquiry.oracle is not None:
         facts["oracle"] = (
-            f"It had {bound.text(found.oracle)} there. {levers.oracle_did(inquiry, moment.step)}"
-            f"{levers.alone(found.helpful, bound)}"
+            f"It had {bound.text(found.oracle)} there. "
+            f"{levers.oracle_did(inquiry, moment.step)}{levers.alone(found.helpful, bound)}"
         )
     return facts
 

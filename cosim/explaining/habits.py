@@ -1,17 +1,14 @@
-"""Failures that build up over a run: wear, hunting, what is left owing, and what the log holds against it."""
+"""Failures that build up over a run: wear, hunting, and what is left owing."""
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from controllers.contract import POSITIONS, Command
 from cosim.explaining import levers
-from cosim.explaining.explanation import Cause, Explanation, Heading, Kind, capital, times
+from cosim.explaining.explanation import Cause, Explanation, Heading, capital, times
 from cosim.explaining.inquiry import Inquiry
-from cosim.explaining.knowledge import megawatts
-from cosim.explaining.replay import NotRepeatable, moments
-from cosim.report.toolkit import Block, Table, number
+from cosim.report.toolkit import Block, number
 from cosim.results.columns import COLUMNS
 from cosim.results.run import Run, element_names
 from scenarios.arrays import Floats
@@ -19,7 +16,6 @@ from scenarios.network.naming import called, listed
 from simulators.grid.meters import first_measurement
 
 _IDLE_MW = 1e-4
-_MOST_ROWS = 20
 
 
 def _reversals(values: Floats) -> int:
@@ -27,7 +23,7 @@ def _reversals(values: Floats) -> int:
     return int(np.count_nonzero(np.diff(signs)))
 
 
-def _order_at(inquiry: Inquiry, step: int) -> str:
+def order_at(inquiry: Inquiry, step: int) -> str:
     """The one in force."""
     given = [
         (each.step, order.command)
@@ -39,7 +35,7 @@ def _order_at(inquiry: Inquiry, step: int) -> str:
     return f"At {inquiry.at(since)}: {levers.order_text(command)}."
 
 
-def _told(
+def told(
     inquiry: Inquiry,
     cause: Cause | None,
     step: int,
@@ -47,7 +43,7 @@ def _told(
     facts: dict[Heading, str],
     *evidence: Block,
 ) -> Explanation:
-    facts.setdefault("ordered", _order_at(inquiry, step))
+    facts.setdefault("ordered", order_at(inquiry, step))
     time = inquiry.run.times[step].to_pydatetime()
     return Explanation((cause,) if cause else (), facts, time, element, evidence)
 
@@ -98,8 +94,8 @@ def debt(inquiry: Inquiry, sign: int) -> Explanation:
     steps = np.flatnonzero(own < 0)
     text = (
         f"It {took} and did not {undo}. At {name} it moved {inquiry.kwh(-own[steps])} between "
-        f"{inquiry.at(int(steps[0]))} "
-        f"and {inquiry.at(int(steps[-1]))}, and {inquiry.kwh(own.clip(0))} the other way."
+        f"{inquiry.at(int(steps[0]))} and {inquiry.at(int(steps[-1]))}, and {inquiry.kwh(own.clip(0))} the "
+        "other way."
     )
     cause = _clipped(inquiry, "demand_shift_mw", name, _asked(inquiry, "demand_shift_mw", name), own)
     chart = inquiry.chart(
@@ -112,7 +108,7 @@ def debt(inquiry: Inquiry, sign: int) -> Explanation:
         ),
     )
     facts: dict[Heading, str] = {"happened": account(inquiry.run), "oracle": inquiry.of_oracle(account)}
-    return _told(inquiry, cause or Cause("not_returned", text), int(own.argmin()), name, facts, chart)
+    return told(inquiry, cause or Cause("not_returned", text), int(own.argmin()), name, facts, chart)
 
 
 def deficit(inquiry: Inquiry) -> Explanation:
@@ -133,9 +129,8 @@ def deficit(inquiry: Inquiry) -> Explanation:
         mw = inquiry.wide(run, "storages", "p_mw")[:, unit]
         return (
             f"{capital(called('battery', name))} gave {inquiry.kwh(-mw.clip(max=0))}, took "
-            f"{inquiry.kwh(mw.clip(0))}, and "
-            "went from "
-            f"{100 * start[unit]:.0f} % to {charge(run)[-1]:.0f} % of its capacity."
+            f"{inquiry.kwh(mw.clip(0))}, and went from {100 * start[unit]:.0f} % to {charge(run)[-1]:.0f} % "
+            "of its capacity."
         )
 
     cause = _clipped(inquiry, "storage_mw", name, _asked(inquiry, "storage_mw", name), power)
@@ -147,7 +142,7 @@ def deficit(inquiry: Inquiry) -> Explanation:
             f"It discharged a battery and did not charge it again. {account(inquiry.run)} {span}",
         )
     facts: dict[Heading, str] = {"happened": account(inquiry.run), "oracle": inquiry.of_oracle(account)}
-    return _told(
+    return told(
         inquiry,
         cause,
         int(power.argmin()),
@@ -196,7 +191,7 @@ def cycling(inquiry: Inquiry, table: str, column: str) -> Explanation:
     chart = inquiry.chart(
         f"Power of {name}", "MW, taking is positive", lambda run: inquiry.wide(run, table, column)[:, unit]
     )
-    return _told(inquiry, cause, int(np.abs(mw - other[:, unit]).argmax()), name, facts, chart)
+    return told(inquiry, cause, int(np.abs(mw - other[:, unit]).argmax()), name, facts, chart)
 
 
 def hunting(inquiry: Inquiry, table: str) -> Explanation:
@@ -248,9 +243,7 @@ def hunting(inquiry: Inquiry, table: str) -> Explanation:
     chart = inquiry.chart(
         f"Position of {name}", unit_name, lambda run: inquiry.wide(run, table, column)[:, unit]
     )
-    return _told(
-        inquiry, cause, int(steps[min(2, len(steps) - 1)]), name, facts, replace(chart, whole_y=True)
-    )
+    return told(inquiry, cause, int(steps[min(2, len(steps) - 1)]), name, facts, replace(chart, whole_y=True))
 
 
 def _asked_of(inquiry: Inquiry, table: str, name: str) -> bool:
@@ -272,50 +265,9 @@ def off_normal(inquiry: Inquiry) -> Explanation:
 
     out = inquiry.wide(inquiry.run, "outages", "out")[-1].any()
     text = (
-        f"The first of them had been off normal since {inquiry.at(since)}, and nothing was out of service "
-        "at the end."
+        f"The first of them had been off normal since {inquiry.at(since)}, and nothing was out of service at "
+        "the end."
     )
     cause = None if out else Cause("not_returned", f"It did not put its switches back. {text}")
     facts: dict[Heading, str] = {"happened": account(inquiry.run), "oracle": inquiry.of_oracle(account)}
-    return _told(inquiry, cause, since, str(names[off[-1]][0]), facts)
-
-
-def logged(inquiry: Inquiry, kind: Kind) -> Explanation:
-    """Refused orders, fallbacks or missed deadlines."""
-    run, entries = inquiry.run, inquiry.logged(["refused" if kind == "order_refused" else "fallback"])
-    if kind == "late":
-        entries = entries[entries["time"].isin(run.decisions["time"][run.decisions["late"] == 1])]
-    if not len(entries):
-        return Explanation()
-    time, element, message = entries.iloc[0][["time", "element", "message"]]
-    step = int(run.times.searchsorted(time))
-    opening = {
-        "order_refused": "An interlock refused its switching",
-        "late": "It did not answer in time",
-    }.get(kind, "The controller failed, and the safe fallback decided in its place")
-    groups = entries.groupby("message", sort=False)["time"]
-    rows = [(inquiry.at(each.iloc[0]), len(each), text) for text, each in groups][:_MOST_ROWS]
-    facts: dict[Heading, str] = {
-        "happened": f"This happened {times(len(entries))}, first at {inquiry.at(time)}."
-    }
-    if kind != "order_refused":
-        facts["ordered"] = (
-            f"Nothing valid. The order in force instead: {_order_at(inquiry, step).partition(': ')[2]}"
-        )
-        with suppress(NotRepeatable):
-            facts["saw"] = _oddities(inquiry, step)
-    cause = Cause(kind, f"{opening}. {message}.")
-    return _told(inquiry, cause, step, element, facts, Table("The log", ["First at", "Times", "Entry"], rows))
-
-
-def _oddities(inquiry: Inquiry, step: int) -> str:
-    """What often breaks a controller: readings that are NaN, and equipment that is out."""
-    choice = moments(inquiry.scenario, inquiry.run, [step])[0].choice
-    seen, demand_mw = choice.observation.measurement, choice.observation.forecast.load_p_mw[0].sum()
-    missing, out = int(np.isnan(seen.vm_pu).sum()), sorted(seen.outages | seen.unavailable | seen.stuck)
-    why = ", as all are before the first step" * (not choice.step)
-    return (
-        f"At {inquiry.at(choice.time)}, {missing:,} of {len(seen.vm_pu):,} voltage readings were NaN{why}. "
-        "Out of service: "
-        f"{listed(out) or 'nothing'}. Its forecast of demand: {megawatts(demand_mw)}."
-    )
+    return told(inquiry, cause, since, str(names[off[-1]][0]), facts)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +16,8 @@ from cosim.report.runs.digest import over_time
 from cosim.report.toolkit import Chart, number
 from cosim.results.gauges import COLUMNS, Gauges
 from cosim.results.run import Run
-from scenarios.arrays import Floats
+from scenarios.arrays import Bools, Floats
+from scenarios.network.naming import listed
 from scenarios.network.wires import Wires
 from scenarios.scenario import Scenario
 from simulators.agent.briefing import setup_of
@@ -91,6 +92,16 @@ class Inquiry:
         times, stamp = self.run.times, self.run.times[time] if isinstance(time, int | np.integer) else time
         day = "%Y-%m-%d " if times[0].date() != times[-1].date() else ""
         return f"{stamp:{day}%H:%M{':%S' if stamp.second else ''}}"
+
+    def stretches(self, during: Bools) -> str:
+        """The unbroken periods of some steps."""
+        edges, step = (
+            np.flatnonzero(np.diff(during, prepend=False, append=False)),
+            timedelta(minutes=self.minutes),
+        )
+        return listed(
+            [f"{self.at(int(a))} to {self.run.times[b - 1] + step:%H:%M}" for a, b in edges.reshape(-1, 2)], 5
+        )
 
     @cached_property
     def oracle_commands(self) -> dict[int, Command]:

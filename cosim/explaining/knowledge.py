@@ -17,7 +17,17 @@ from simulators.forecast.weather import Truth
 from simulators.grid.meters import metered
 from simulators.messages import FieldState
 
+DERIVED = "The controller did not state this: it is a power flow of the model it was told, under its forecast"
+_ABSENT = "absent"
 _RARE = QUANTILE_LEVELS.index(0.01), QUANTILE_LEVELS.index(0.99)
+
+
+class _Trouble(NamedTuple):
+    """What was wrong with a meter: its name, the words for a reading, and what the controller knew of it."""
+
+    name: str
+    words: str
+    told: str
 
 
 class Total(NamedTuple):
@@ -53,45 +63,45 @@ def reading(inquiry: Inquiry, moment: Moment, bound: Bound) -> tuple[float, floa
     return float(gauges.of_meters(choice.observation.measurement)[bound.index]), float(true)
 
 
-def meter_trouble(inquiry: Inquiry, moment: Moment, bound: Bound) -> tuple[str, str] | None:
-    """What was wrong with the meter of a gauge: its name, and the words for the reading."""
+def meter_trouble(inquiry: Inquiry, moment: Moment, bound: Bound) -> _Trouble | None:
     seen, distortion = moment.choice.observation.measurement, moment.choice.distortion
-    has = metered(inquiry.network, inquiry.setup.telemetry.metering)
+    has, stated = metered(inquiry.network, inquiry.setup.telemetry.metering), inquiry.setup.telemetry
     if bound.sort != "exchange" and not np.concatenate([has["vm_pu"], has["loading_percent"]])[bound.index]:
-        return "There is no meter there", "absent"
+        return _Trouble("the lack of a meter", _ABSENT, "Its readings there are always NaN")
     if distortion.frozen:
         since = inquiry.logged(["frozen_measurements"], last=moment.choice.step)["time"]
-        return (
-            "The meters were frozen",
-            f"frozen{f' since {inquiry.at(since.iloc[-1])}' if len(since) else ''}",
-        )
+        words = f"frozen since {inquiry.at(since.iloc[-1])}" if len(since) else "frozen"
+        return _Trouble("frozen meters", words, "Nothing told it so, but frozen readings repeat exactly")
     if seen.age_minutes:
-        return "The readings came late", f"{seen.age_minutes:g} min old"
-    if noise := np.hypot(distortion.noise_percent, inquiry.setup.telemetry.noise_percent):
-        return "The readings were noisy", f"with {noise:.3g} % noise"
+        return _Trouble("late readings", f"{seen.age_minutes:g} min old", "It was told their age_minutes")
+    if noise := np.hypot(distortion.noise_percent, stated.noise_percent):
+        told = f"Its setup told of {stated.noise_percent:g} % noise"
+        return _Trouble("noisy readings", f"with {noise:.3g} % noise", told)
     return None
 
 
 def reading_text(inquiry: Inquiry, moment: Moment, bound: Bound) -> str:
     seen, trouble = reading(inquiry, moment, bound)[0], meter_trouble(inquiry, moment, bound)
     if np.isnan(seen):
-        return "no meter" if trouble and trouble[1] == "absent" else "no reading"
-    return bound.text(seen) + (f", {trouble[1]}" if trouble else "")
+        return "no meter" if trouble and trouble.words == _ABSENT else "no reading"
+    return bound.text(seen) + (f", {trouble.words}" if trouble else "")
 
 
 def meter_cause(inquiry: Inquiry, moment: Moment, bound: Bound, hides: bool) -> Cause | None:
-    """If the meter hid a breach or, without `hides`, showed one that was not there."""
+    """If the meter hid a breach or its approach or, without `hides`, showed one that was not there."""
     (seen, true), trouble = reading(inquiry, moment, bound), meter_trouble(inquiry, moment, bound)
-    misled = (
-        bound.passed_by(true) and not bound.over(seen) > bound.over(true) / 2
-        if hides
-        else bound.passed_by(seen) and bound.held_by(true)
-    )
+    if not hides:
+        misled = bound.passed_by(seen) and bound.held_by(true)
+    elif bound.passed_by(true):
+        misled = not bound.over(seen) > bound.over(true) / 2
+    else:
+        actual = inquiry.gauges.of_flow(moment.state.flow)[bound.index]
+        misled = bound.over(true) - bound.over(seen) > 2 * (bound.over(actual) - bound.over(true))
     if not (trouble and misled):
         return None
-    shown = "it had no reading" if np.isnan(seen) else f"it read {bound.text(seen)} ({trouble[1]})"
-    when = inquiry.at(moment.choice.time)
-    return Cause("meter", f"{trouble[0]}. At {when} {bound} was {bound.text(true)}, and {shown}.")
+    shown = "it had no reading" if np.isnan(seen) else f"it read {bound.text(seen)} ({trouble.words})"
+    text = f"At {inquiry.at(moment.choice.time)} {bound} was {bound.text(true)}, and {shown}"
+    return Cause("meter", f"It did not guard against {trouble.name}. {text}. {trouble.told}.")
 
 
 def saw(inquiry: Inquiry, moment: Moment, bound: Bound) -> str:
@@ -174,10 +184,9 @@ def model_cause(inquiry: Inquiry, bound: Bound, told: float, true: float) -> Cau
     errors += [f"err by about {100 * given.impedance_spread:.0f} % each"] * bool(given.impedance_spread)
     return Cause(
         "model",
-        f"Its network model is wrong. The line impedances that it was told {' and '.join(errors)}. For the "
-        "same "
-        f"forecast and order, its model puts {bound} at {bound.text(told)}, and the true network at "
-        f"{bound.text(true)}.",
+        f"It relied on a wrong network model. The line impedances that it was told {' and '.join(errors)}. "
+        f"For the same forecast and order, its model puts {bound} at {bound.text(told)}, and the true "
+        f"network at {bound.text(true)}.",
     )
 
 

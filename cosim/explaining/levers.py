@@ -1,4 +1,4 @@
-"""The levers at a moment: what was ordered, what became of it, and what the oracle did with each."""
+"""The levers at a moment: what was ordered, and what the oracle did with each."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -17,7 +17,6 @@ from cosim.results.run import Run
 from scenarios.arrays import Floats
 from scenarios.network.naming import listed
 from simulators.agent.agent import FALLBACK
-from simulators.grid.devices import FedTruth
 from simulators.grid.meters import first_measurement
 from simulators.grid.plant import Memory
 from simulators.messages import FieldState
@@ -35,7 +34,8 @@ _NAMES = {
     "svc_q_mvar": "SVC output",
     "tap_position": "tap setting",
 }
-_MOST_NAMED = 4
+_LABELS = {"storage_mw": "Storage power (positive charges)", "generation_limit_mw": "Cap on output"}
+_MOST_NAMED, _MOST_SWITCHES = 4, 12
 _SLIGHT = 1e-4
 
 
@@ -62,7 +62,7 @@ def lever_name(key: str) -> str:
 
 def moves(closed: Mapping[str, bool]) -> str:
     parts = (
-        f"{verb} {listed(names, _MOST_NAMED)}"
+        f"{verb} {listed(names, _MOST_SWITCHES)}"
         for verb, state in (("close", True), ("open", False))
         if (names := [name for name, value in closed.items() if value == state])
     )
@@ -78,11 +78,11 @@ def order_text(command: Command) -> str:
         names = [name for name in given if point.idle != 0 or abs(given[name]) > _SLIGHT]
         names.sort(key=lambda name: abs(given[name]), reverse=point.idle == 0)
         values = [f"{_value(key, given[name])} at {name}" for name in names]
-        label = point.label + " (positive charges)" * (key == "storage_mw")
+        label = _LABELS.get(key, point.label)
         if len(names) > _MOST_NAMED and point.unit:
             total = megawatts(sum(given[name] for name in names), point.unit)
             parts.append(
-                f"{label}: {total} in all at {len(names):,} {point.kind}, such as {', '.join(values[:2])}"
+                f"{label}: {total} in all, over {len(names):,} {point.kind}, such as {', '.join(values[:2])}"
             )
         elif names:
             parts.append(f"{label}: {listed(values, _MOST_NAMED)}")
@@ -164,8 +164,10 @@ def helpful(found: Iterator[Alternative], bound: Bound, value: float) -> list[Al
 
 
 def alone(found: list[Alternative], bound: Bound) -> str:
-    gains = [f"its {each.name} alone gives {bound.text(each.values[bound.index])}" for each in found[:3]]
-    return f" Tried one at a time in the controller's place, {', '.join(gains)}." if gains else ""
+    gains = [f"{each.name} gives {bound.text(each.values[bound.index])}" for each in found[:3]]
+    return (
+        f" With all else as the controller had it, the oracle's {', or its '.join(gains)}." if gains else ""
+    )
 
 
 def spent_storage(
@@ -236,75 +238,3 @@ def own_doing(
             )
             return Cause("own_order", f"Its own {name} drove the network beyond a limit. {text}")
     return None
-
-
-def stopped(kind: str, text: str) -> Cause:
-    """From the kind of an entry in the log."""
-    if kind == "refused":
-        return Cause("order_refused", f"Its order was refused. {text}")
-    return Cause("order_failed", f"Its order was not carried out. {text}")
-
-
-def not_carried_out(inquiry: Inquiry, moment: Moment, bound: Bound) -> Cause | None:
-    """If the order would have held the limit, had the field and the devices done as it said."""
-    choice, network = moment.choice, inquiry.network
-    troubles = inquiry.logged(["refused", "failed", "declined", "lost"], choice.step, moment.step)
-    if len(troubles):
-        closed = moment.field.switch_closed.copy()
-        steps = {step.element: step.closes for step in choice.command.sequence if step.device == "switch"}
-        for name, state in (steps | dict(choice.command.switches)).items():
-            closed[network.switch_index[name]] = state
-        asked = replace(moment.field, switch_closed=closed, setpoints=choice.intended.setpoints)
-        value, actual = (inquiry.happens(moment, each)[bound.index] for each in (asked, moment.field))
-        if bound.over(value) < bound.over(actual) / 2:
-            kind, message = troubles.iloc[0][["kind", "message"]]
-            text = f"{message}. Carried out, it would have brought {bound} to {bound.text(value)}."
-            return stopped(kind, text)
-    lacking = list(_shortfalls(inquiry, moment))
-    mva = np.zeros(len(network.buses), dtype=complex)
-    for bus, power, _ in lacking:
-        mva[bus] += power
-    truth = moment.weather.load_p_mw, moment.weather.load_q_mvar, moment.weather.generation_mw
-    for share in (1.0, 0.3, 0.1) if lacking else ():  # An order far too large would overshoot.
-        fed = FedTruth(*truth, share * mva.real, share * mva.imag)
-        if bound.held_by(inquiry.happens(moment, moment.field, fed)[bound.index]):
-            words = listed([text for *_, text in sorted(lacking, key=lambda each: -abs(each[1]))], 3)
-            text = f"At {inquiry.at(moment.step)}, {words}. The rest would have held the limit."
-            return Cause("order_clipped", f"It asked more of a device than that could do. {text}")
-    return None
-
-
-def _shortfalls(inquiry: Inquiry, moment: Moment) -> Iterator[tuple[int, complex, str]]:
-    """For each set-point that was clipped: its bus, the consumption that was lacking there, and the words."""
-    network, devices = inquiry.network, moment.state.devices
-    own_q = devices.generation_mw * [unit.q_per_p for unit in network.generators]
-    for key, done, sign in (
-        ("storage_mw", devices.storage_mw, 1),
-        ("demand_shift_mw", devices.shift_mw, 1),
-        ("shed_share", devices.shed_mw, -1),
-        ("generation_limit_mw", devices.generation_mw, -1),
-        ("generator_q_mvar", devices.generator_q_mvar - own_q, -1j),
-        ("svc_q_mvar", devices.svc_q_mvar, -1j),
-    ):
-        given, point = getattr(moment.field.setpoints, key), SET_POINTS[key]
-        for index, unit in enumerate(point.elements(network)):
-            if unit.name not in given:
-                continue
-            asked = given[unit.name] * (devices.demand_mw[index] if key == "shed_share" else 1)
-            asked = min(asked, done[index]) if key == "generation_limit_mw" else asked
-            if abs(asked - done[index]) > 0.05 * abs(asked) + _SLIGHT:
-                a, b = (megawatts(value, point.unit or "MW") for value in (asked, done[index]))
-                text = f"{unit.name} followed {b} of the {a} ordered{_reason(inquiry, moment, key, index)}"
-                yield network.bus_index[unit.bus], sign * (asked - done[index]), text
-
-
-def _reason(inquiry: Inquiry, moment: Moment, key: str, index: int) -> str:
-    if key != "storage_mw":
-        return ""
-    unit = inquiry.network.storages[index]
-    charge = moment.state.devices.storage_mwh[index] / unit.energy_mwh
-    if unit.name in moment.field.storages_out:
-        return ", since it was out of service"
-    if min(charge - unit.soc_min, unit.soc_max - charge) < 1e-3:
-        return f", since it was {'empty' if charge - unit.soc_min < 1e-3 else 'full'}"
-    return ", which is its rating"

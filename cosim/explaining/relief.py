@@ -126,8 +126,8 @@ def _causes(inquiry: Inquiry, found: _Relief) -> list[Cause]:
             return [
                 Cause(
                     "collapse",
-                    f"The voltage would have collapsed otherwise. {did}. Without that, the power flow has "
-                    "no solution.",
+                    f"The voltage would have collapsed otherwise. {did}. Without that, the power flow has no "
+                    "solution.",
                 )
             ]
         return [
@@ -223,10 +223,13 @@ def _facts(inquiry: Inquiry, found: _Relief) -> dict[Heading, str]:
         now = megawatts(run.steps[figure].iloc[moment.step])
         return f"It {verb} {inquiry.kwh(run.steps[figure])} in all, and {now} at {inquiry.at(moment.step)}."
 
+    periods = inquiry.stretches(inquiry.run.steps[figure].to_numpy() > 1e-6)
     names = np.array(_units(inquiry, found.key))[np.argsort(-found.mw)[: np.count_nonzero(found.mw)]]
     facts: dict[Heading, str] = {
         "ordered": levers.ordered(inquiry, moment.choice),
-        "happened": f"{total(inquiry.run)} That was at {listed(names, 4)}.",
+        "happened": (
+            f"{total(inquiry.run)} That was at {listed(names, 4)}. It {verb} in these periods: {periods}."
+        ),
         "oracle": inquiry.of_oracle(lambda run: f"{total(run)} {levers.oracle_did(inquiry, moment.step)}"),
     }
     if bound is None:
@@ -235,8 +238,5 @@ def _facts(inquiry: Inquiry, found: _Relief) -> dict[Heading, str]:
     return facts | {
         "limit": f"Of the limits that this eased, the nearest was on {bound}: {bound.limit_text}.",
         "saw": knowledge.saw(inquiry, moment, bound),
-        "expected": (
-            f"{bound.text(found.foreseen)} with nothing {verb}. That is the model it was told, under its "
-            "forecast."
-        ),
+        "expected": f"{bound.text(found.foreseen)} with nothing {verb}. {knowledge.DERIVED}.",
     }

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cosim.explaining import levers
+from cosim.explaining import levers, shortfalls
 from cosim.explaining.explanation import Cause, Explanation, Heading
 from cosim.explaining.inquiry import Inquiry
 from cosim.explaining.knowledge import megawatts
@@ -98,7 +98,7 @@ def _causes(inquiry: Inquiry, moment: Moment, first: int, avoidable: bool) -> tu
     causes = [levers.in_fallback(inquiry, moment)]
     if len(troubles := inquiry.logged(["refused", "failed", "lost"], first, moment.step)):
         time, kind, message = troubles.iloc[0][["time", "kind", "message"]]
-        causes.append(levers.stopped(kind, f"At {inquiry.at(time)}: {message}."))
+        causes.append(shortfalls.stopped(kind, f"At {inquiry.at(time)}: {message}."))
     if inquiry.oracle is not None and (way := levers.oracle_moves(inquiry, moment.step)):
         did = (
             "did not restore all that could be"

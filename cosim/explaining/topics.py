@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, partial
 
-from cosim.explaining import habits
+from cosim.explaining import habits, logs
 from cosim.explaining.breaches import breach
 from cosim.explaining.explanation import Cause, Explanation, unexplained
 from cosim.explaining.inquiry import Inquiry
@@ -64,9 +64,9 @@ _TOPICS: tuple[tuple[Topic, tuple[str, ...]], ...] = (
     (partial(habits.hunting, table="tap_changers"), ("tap_operations",)),
     (partial(habits.hunting, table="capacitor_banks"), ("bank_operations",)),
     (habits.off_normal, ("switches_off_normal",)),
-    (partial(habits.logged, kind="order_refused"), ("refused_orders",)),
-    (partial(habits.logged, kind="fallback"), ("fallbacks",)),
-    (partial(habits.logged, kind="late"), ("deadline_misses", "complete")),
+    (partial(logs.logged, kind="order_refused"), ("refused_orders",)),
+    (partial(logs.logged, kind="fallback"), ("fallbacks",)),
+    (partial(logs.logged, kind="late"), ("deadline_misses", "complete")),
     (partial(departure, figure="loss"), ("loss_kwh", "loss_cost", "reactive_loss_kwh")),
     (partial(departure, figure="balance"), ("transformer_balance", "balance")),
     (partial(departure, figure="import"), ("carbon_kg", "carbon_cost", "energy_cost")),

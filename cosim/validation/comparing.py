@@ -64,8 +64,8 @@ class Comparison:
             )
         better = sum(row.finding == "improved" for row in self.rows)
         return (
-            f"Of {len(self.rows)} runs, {self.compared} were compared: {len(self.regressions)} regressed "
-            f"and {better} improved."
+            f"Of {len(self.rows)} runs, {self.compared} were compared: {len(self.regressions)} regressed and "
+            f"{better} improved."
         )
 
 

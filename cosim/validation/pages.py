@@ -42,8 +42,8 @@ def verdict_table(verdicts: list[Verdict], title: str = "", caption: str = "") -
     columns: list[str | Column] = ["Requirement", Column("Verdict", unbroken=True), "Measure", "Value"]
     columns += [
         Column("Limit", unbroken=True),
-        "The limit is",
-        Column("Offends from", unbroken=True),
+        "The limit is the sum of",
+        Column("Allowance used up at", unbroken=True),
         "Where",
     ]
     rows = [
@@ -67,7 +67,11 @@ def _limit(verdict: Verdict) -> str:
 def validation_page(validation: Validation) -> Page:
     cases = sorted(validation.cases, key=lambda case: case.passed)
     details = [
-        verdict_table(case.verdicts, case.name, f"{case.description} The run is in runs/{case.folder}.")
+        verdict_table(
+            sorted(case.verdicts, key=lambda v: v.passed),
+            case.name,
+            f"{case.description} The run is in runs/{case.folder}.",
+        )
         for case in cases
     ]
     sections = [
@@ -78,7 +82,16 @@ def validation_page(validation: Validation) -> Page:
         ),
         Section("Why it fails", list(_reasons(cases))),
         Section("Scores", _scores(validation.cases)),
-        Section("Requirements", [Text("Failed cases come first."), *details]),
+        Section(
+            "Requirements",
+            [
+                Text(
+                    "Failed cases and requirements come first. Most measures add up over a run, so a limit "
+                    "is an allowance."
+                ),
+                *details,
+            ],
+        ),
     ]
     return Page(f"Validation of {validation.controller}", sections, f"Suite: {validation.suite}")
 
@@ -127,11 +140,28 @@ def _summary(validation: Validation) -> list[Block]:
         for cause, (runs, names) in sorted(by_cause.items(), key=lambda item: -len(item[1][0]))
     ]
     causes = [Table("Likely causes", ["Cause", "In", "Requirements failed"], rows)] if rows else []
-    return [KeyFigures(figures), *map(Notice, validation.warnings), *causes]
+    return [KeyFigures(figures), Text(_scale(cases)), *map(Notice, validation.warnings), *causes]
+
+
+def _scale(cases: list[Outcome]) -> str:
+    text = (
+        "Each run is set beside two others on the same seed. Passive does nothing. The oracle has the same "
+        "levers, and is told the true demand, generation and network. A score is the share that the "
+        "controller gains of what the oracle gains on passive."
+    )
+    ratio = [case.conditions.get("score.scale") == "ratio" for case in cases]
+    if any(ratio):
+        text += (
+            f" {'These cases' if all(ratio) else 'Some cases'} use the ratio scale, which divides that share "
+            "by how many times the oracle's cost the controller has: at twice the cost, the score is at "
+            "most 50."
+        )
+    return text
 
 
 def _reasons(cases: list[Outcome]) -> Iterator[Block]:
-    """The same cause in another seed of a case is told of without its charts and tables."""
+    """Of many failures, only the first of each case and cause has its charts and tables."""
+    few = sum(len(failures(case.verdicts, case.explanations)) for case in cases) <= _MOST_WITH_EVIDENCE
     shown = set[tuple[str, str]]()
     for case in cases:
         for verdicts, why in failures(case.verdicts, case.explanations):
@@ -141,14 +171,12 @@ def _reasons(cases: list[Outcome]) -> Iterator[Block]:
             about = [*map(_shortfall, verdicts), case.description and f"The case: {case.description}"]
             yield Text(" ".join(filter(None, about)))
             key = case.case, why.causes[0].label if why.causes else ""
-            yield from blocks(why, with_evidence=key not in shown and len(shown) < _MOST_WITH_EVIDENCE)
+            yield from blocks(
+                why, with_evidence=few or (key not in shown and len(shown) < _MOST_WITH_EVIDENCE)
+            )
             shown.add(key)
     if shown:
-        yield Text(
-            "The oracle is a controller with the same levers that is told the true demand, generation and "
-            "network. "
-            "Each failed run has a report of its own, in its folder under runs/."
-        )
+        yield Text("Each failed run has a report of its own, in its folder under runs/.")
 
 
 def _shortfall(verdict: Verdict) -> str:
@@ -167,9 +195,8 @@ def _scores(cases: list[Outcome]) -> list[Block]:
         for case in cases
     ]
     caption = (
-        "Costs include the balance term, and prices on violations and on what is left owing. Where the "
-        "oracle gains "
-        "nothing there is no score."
+        "Costs include the balance term, prices on violations, and prices on charge, demand and switches "
+        "that are not put back. Where the oracle gains nothing there is no score."
     )
     columns: list[str | Column] = ["Case", "Verdict", Column("Score", 1), Column("Unclipped", 1), "Standing"]
     found: list[Block] = [
@@ -221,10 +248,8 @@ def _compared(comparison: Comparison, first: str, second: str) -> list[Block]:
     ]
     caption = (
         f"The {first.lower()} result is of {comparison.controller}. A run regresses if it fails a "
-        "requirement that it met, "
-        f"if its unclipped score falls by more than {comparison.tolerance:g}, or if its priced cost rises "
-        "by more than "
-        f"{comparison.tolerance:g} %."
+        f"requirement that it met, if its unclipped score falls by more than {comparison.tolerance:g}, or if "
+        f"its priced cost rises by more than {comparison.tolerance:g} %."
     )
     table = Table("", ["Case", Column("Finding", unbroken=True), *pairs, "Why"], rows, caption, scrolls=False)
     return [Notice(comparison.summary, "good" if comparison.passed else "bad"), table]

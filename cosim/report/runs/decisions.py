@@ -57,9 +57,9 @@ def binding_limits(run: Run) -> list[Block]:
     ]
     columns += [Column(name, numeric=True) for name in ("Limit", "Without control", "With it")]
     caption = (
-        "Each row is the most strained plant step of its control step, under the true demand and generation. "
-        "Without control, devices are idle, and switches, taps and banks are in their normal state. Only "
-        "a regulator's tap, and the switches during an outage, stay as they were."
+        "Each row is the most strained plant step of its control step, under the true demand and "
+        "generation. Without control, devices are idle, and switches, taps and banks are in their normal "
+        "state. Only a regulator's tap, and the switches during an outage, stay as they were."
     )
     return [*blocks, Table("Each decision", columns, [_row(run, each) for each in found], caption)]
 

@@ -47,10 +47,8 @@ def against_plan(run: Run) -> list[Block]:
         ]
     caption = (
         "Demand less generation. Forecast and truth are before control; plan and done are after storage, "
-        "demand "
-        "response, curtailment and shedding. Done departs from the plan by "
-        f"{number(((done - meant) ** 2).mean() ** 0.5, 3)} "
-        "MW, root mean square."
+        "demand response, curtailment and shedding. Done departs from the plan by "
+        f"{number(((done - meant) ** 2).mean() ** 0.5, 3)} MW, root mean square."
     )
     blocks: list[Block] = [
         Chart("Net demand: forecast, truth, plan and what was done", lines, "MW", caption=caption, wide=True)

@@ -50,7 +50,7 @@ _CHARGES = {
     "voltage": "Voltage violations",
     "overload": "Overloads",
     "exchange": "Exchange violations",
-    "left_owing": "Left owing at the end",
+    "left_owing": "Charge, demand and switches not put back",
 }
 
 
