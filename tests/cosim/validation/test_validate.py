@@ -121,7 +121,9 @@ def test_passive_fails_at_the_first_overload_and_scores_0(cli, tmp_path, open_pa
     root = ElementTree.parse(tmp_path / "out/junit.xml").getroot()
     assert (root.get("tests"), len(root.findall("*/testcase/failure"))) == ("4", 2)
     assert (
-        open_page(tmp_path / "out/report.html").get_by_role("heading", name="<b>evening</b>, seed 1").count()
+        open_page(tmp_path / "out/report.html")
+        .get_by_role("heading", name="<b>evening</b>, seed 1", exact=True)
+        .count()
         == 1
     )
 
