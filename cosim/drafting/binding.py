@@ -49,7 +49,7 @@ class Binding(NamedTuple):
 
 def hours_of(scenario: Scenario) -> list[Hour]:
     """Its plans must have periods of an hour."""
-    weather, clock, found = Weather(scenario, perfect=True), Clock(scenario.settings.time), []
+    weather, clock, found = Weather(scenario, perfect=True), Clock(scenario.settings.time), list[Hour]()
     for day in map(weather.day_ahead, filter(clock.is_plan_step, range(clock.steps))):
         starts = (clock.local(to_minute(day.start) + n * day.step_minutes) for n in range(day.periods))
         found += map(Hour, starts, day.load_p_mw, day.load_q_mvar, day.generation_mw)

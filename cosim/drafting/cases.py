@@ -77,7 +77,8 @@ def _span(draft: Draft, given: Scenario) -> _Keys:
     clock = Clock(end.settings.time)
     minutes = np.arange(clock.minute(0), clock.minute(clock.steps))
     for name, own in end.recordings.items():
-        if not np.allclose(*(r.actual[r.steps_at(minutes)] for r in (own, everything.recordings[name]))):
+        alone, in_turn = (each.actual[each.steps_at(minutes)] for each in (own, everything.recordings[name]))
+        if not np.allclose(alone, in_turn):
             draft.remark(
                 f"Only the first day was searched, since the record '{name}' has other dates than the run."
             )

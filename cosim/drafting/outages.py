@@ -47,7 +47,8 @@ def worst_outages(network: Network, load_mw: Floats) -> tuple[list[Outage], list
         # A line without switches of its own takes all with it up to the next ones.
         faulted = np.flatnonzero(lost & (zone == zone[ends[index, 0]])) if rigid[index] else nowhere
         back = lost & fed(possible & others, faulted)
-        amounts = (float(at_buses[where].sum()) for where in (back, lost))
-        found[not is_line].append(Outage(*amounts, branch.name, frozenset(np.flatnonzero(lost).tolist())))
+        cut_off = frozenset(np.flatnonzero(lost).tolist())
+        outage = Outage(float(at_buses[back].sum()), float(at_buses[lost].sum()), branch.name, cut_off)
+        found[not is_line].append(outage)
     lines, transformers = (sorted(each, key=lambda outage: outage[:2], reverse=True) for each in found)
     return lines, transformers

@@ -71,8 +71,10 @@ def _limit(requirement: Requirement, run: Run, baselines: Mapping[str, Run]) -> 
                 terms.append((share * (idle - theirs), words))
     if percent := requirement.margin_percent:
         whole = WHOLES[kpi]
-        costly = whole == "cost" and name
-        size = gross_cost(baselines[name].kpis, run.settings) if costly else measures.size(run, whole)
+        if name and whole == "cost":
+            size = gross_cost(baselines[name].kpis, run.settings)
+        else:
+            size = measures.size(run, whole)
         words = f"a margin of {percent:g} % of the {whole.replace('_', '-')} ({size:.6g})"
         terms.append((lenient * percent / 100 * size, words))
     fixed = requirement.max or requirement.min or 0.0
