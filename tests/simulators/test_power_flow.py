@@ -74,3 +74,13 @@ def test_near_collapse_newton_takes_over(monkeypatch):
     flow = PowerFlow(network).solve(wiring, load)
     assert calls
     np.testing.assert_allclose(flow.vm_pu, by_pandapower(network, wiring, load).res_bus.vm_pu, atol=1e-7)
+
+
+def test_the_rise_of_voltage_for_each_mvar_is_about_that_of_a_small_injection():
+    network = random_network(0, buses=6)
+    flow, buses = PowerFlow(network), np.array([3, 5])
+    wiring = Wiring(np.array([switch.closed for switch in network.switches]).tobytes(), frozenset(), ())
+    load = np.full(len(network.buses), 0.1 + 0.02j)
+    lifted = [flow.solve(wiring, load - 1e-3j * (np.arange(len(load)) == bus)).vm_pu[buses] for bus in buses]
+    rise = (np.array(lifted) - flow.solve(wiring, load).vm_pu[buses]).T / 1e-3
+    assert flow.volts_per_mvar(wiring, buses) == pytest.approx(rise, rel=0.05, abs=1e-6)

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from controllers.contract import Command
+from controllers.contract import Command, Step
 from controllers.estimation.devices import Fleet
 from controllers.estimation.layout import Unknown, quantities_of
 from controllers.estimation.model import Model
@@ -64,3 +64,19 @@ def test_correlation_decides_whether_errors_add_up_or_in_squares():
     ):
         assert apart == pytest.approx(np.sqrt((part**2).sum(axis=1)))
         assert together == pytest.approx(abs(part.sum(axis=1)))
+
+
+def test_a_sequence_leaves_the_network_as_the_same_switches_and_breakers_do():
+    bench = Bench(two_feeders())
+    steps = Step("open", "a"), Step("close", "spare"), Step("open_breaker", "T2")
+    commands = (
+        Command(sequence=steps),
+        Command({"a": False, "spare": True}, breakers={"T2": False}),
+        Command(),
+    )
+    given, named, idle = (
+        Sensitivities(bench.setup).at(bench.observation.forecast, bench.measurement, command).values.vm_pu
+        for command in commands
+    )
+    assert given == pytest.approx(named, nan_ok=True)
+    assert np.isnan(given).sum() == 3 and given[2] > idle[2]
