@@ -6,7 +6,7 @@ over midnight, and neither the run's start nor the other sites in the network ch
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -24,7 +24,8 @@ class Noise:
         self._kind = kind
         self._sites = sites
         self._length = block
-        self._block = lru_cache(maxsize=24)(self._draw_block)
+        self._common = lru_cache(maxsize=24)(partial(self._draw_block, own=False))
+        self._own = lru_cache(maxsize=6)(partial(self._draw_block, own=True))
 
     def white(self, name: str, knots: range, site_correlation: float = 1.0) -> Floats:
         """Knot x site. A single column stands for all sites."""
@@ -38,12 +39,10 @@ class Noise:
         return filtered(self.white(name, with_past(knots, kernel), site_correlation), kernel)
 
     def _read(self, name: str, knots: range, own: bool) -> Floats:
-        length = self._length
+        length, drawn = self._length, self._own if own else self._common
         return np.concatenate(
             [
-                self._block(name, block, own)[
-                    max(knots.start - block * length, 0) : knots.stop - block * length
-                ]
+                drawn(name, block)[max(knots.start - block * length, 0) : knots.stop - block * length]
                 for block in range(knots.start // length, (knots.stop - 1) // length + 1)
             ]
         )

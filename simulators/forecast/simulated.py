@@ -32,7 +32,7 @@ class Drawn:
         climate = fit_climate(kind, sky, site.mean_wind_m_per_s, settings.forecast.errors(kind).variation)
         course = lru_cache(maxsize=4)(lambda day: climate.course(noise, quarters_of(day), east))
         self.climate = climate
-        self.output = Tape(lambda day: climate.by_minute(noise, quarters_of(day), course(day)))
+        self.output = Tape(lambda day: climate.by_minute(noise, quarters_of(day), course(day)), kept=1)
         self._state = Tape(lambda day: course(day).state, QUARTERS_A_DAY)
         self._spread = Tape(lambda day: course(day).spread, QUARTERS_A_DAY)
 

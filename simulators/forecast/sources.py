@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -59,9 +59,10 @@ def joined(sources: Sequence[Source]) -> Source:
     if len(set(sources)) == 1:
         return sources[0]
     columns: dict[str, Any] = {}
+    join = cache(side_by_side)  # A standard profile is its own typical shape.
     for name in ("actual", "typical", "day_ahead", "intraday", "reactive"):
         if getattr(sources[0], name):
-            columns[name] = side_by_side([getattr(source, name) for source in sources])
+            columns[name] = join(tuple(getattr(source, name) for source in sources))
     for name in ("floor", "ceiling", "magnitude"):
         columns[name] = np.array([getattr(source, name) for source in sources])
     return replace(sources[0], **columns)

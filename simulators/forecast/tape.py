@@ -29,11 +29,12 @@ class Window:
 class Tape:
     """Random access to a series whose UTC days come from `make_day(days since 1970)`, with `rows` each.
 
-    A day is a pure function of its number, so what is read never depends on what was read before.
+    A day is a pure function of its number, so what is read never depends on what was read before. The
+    last few days are `kept`: a plan's day can touch three.
     """
 
-    def __init__(self, make_day: Callable[[int], Floats], rows: int = DAY) -> None:
-        self.day = lru_cache(maxsize=5)(make_day)
+    def __init__(self, make_day: Callable[[int], Floats], rows: int = DAY, kept: int = 3) -> None:
+        self.day = lru_cache(maxsize=kept)(make_day)
         self._rows = rows
 
     def read(self, row: int, count: int) -> Floats:
