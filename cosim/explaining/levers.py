@@ -163,11 +163,9 @@ def helpful(found: Iterator[Alternative], bound: Bound, value: float) -> list[Al
     return sorted(able, key=lambda each: bound.over(each.values[bound.index]))
 
 
-def alone(found: list[Alternative], bound: Bound) -> str:
+def alone(found: list[Alternative], bound: Bound, how: str = "With all else as the controller had it") -> str:
     gains = [f"{each.name} gives {bound.text(each.values[bound.index])}" for each in found[:3]]
-    return (
-        f" With all else as the controller had it, the oracle's {', or its '.join(gains)}." if gains else ""
-    )
+    return f" {how}, the oracle's {', or its '.join(gains)}." if gains else ""
 
 
 def spent_storage(

@@ -196,11 +196,8 @@ def _of_needed(inquiry: Inquiry, found: _Relief, bound: Bound, without: str) -> 
     if harm := levers.own_doing(inquiry, moment, free, bound, found.without):
         causes.append(harm)
     elif helpful:
-        names = " and ".join(each.name for each in helpful[:2])
-        text = (
-            f"It left a cheaper lever unused. {without}. The oracle eased that with its "
-            f"{names}.{levers.alone(helpful, bound)}"
-        )
+        instead = levers.alone(helpful, bound, f"In place of its {levers.lever_name(found.key)}")
+        text = f"It left a cheaper lever unused. {without}.{instead}"
         causes += filter(
             None, [levers.spent_storage(inquiry, moment, free, helpful, bound), Cause("lever_unused", text)]
         )

@@ -195,7 +195,7 @@ def _change_of_cost(old: StoredCase, new: StoredCase, tolerance: float) -> str:
     text += f", and the score went from {number(first, 1)} to {number(second, 1)}" * bool(points)
     moved = {part: math.copysign(1, rise) * (now[part] - before[part]) for part in before if part in now}
     return (
-        f"{text}. Most of that is in: {charge_name(max(moved, key=moved.__getitem__))}."
+        f"{text}. The part that moved most: {charge_name(max(moved, key=moved.__getitem__))}."
         if moved
         else f"{text}."
     )

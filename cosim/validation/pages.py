@@ -251,5 +251,11 @@ def _compared(comparison: Comparison, first: str, second: str) -> list[Block]:
         f"requirement that it met, if its unclipped score falls by more than {comparison.tolerance:g}, or if "
         f"its priced cost rises by more than {comparison.tolerance:g} %."
     )
-    table = Table("", ["Case", Column("Finding", unbroken=True), *pairs, "Why"], rows, caption, scrolls=False)
+    table = Table(
+        "",
+        [Column("Case", unbroken=True), Column("Finding", unbroken=True), *pairs, "Why"],
+        rows,
+        caption,
+        scrolls=False,
+    )
     return [Notice(comparison.summary, "good" if comparison.passed else "bad"), table]

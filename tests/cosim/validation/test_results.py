@@ -105,7 +105,7 @@ def test_a_dearer_controller_that_meets_every_requirement_regresses(
     )
     assert (found.failures, found.passed) == ([], passed)
     first, second = found.comparison.rows
-    assert ("Most of that is in: Unserved load" in first.reason) != passed
+    assert ("The part that moved most: Unserved load" in first.reason) != passed
     assert (second.finding, second.reason) == ("not compared", "It was not run this time.")
     assert (ElementTree.parse(tmp_path / "junit.xml").getroot().get("failures") == "0") == passed
 
