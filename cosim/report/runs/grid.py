@@ -225,7 +225,7 @@ def leading_lines(table: pd.DataFrame, most: int = MOST_LINES, steps: bool = Tru
 
 def _headings(element: str, unit: str) -> list[str | Column]:
     worst, limit = Column(f"Worst, {unit}", numeric=True), Column(f"Limit, {unit}", numeric=True)
-    return [Column(element, unbroken=True), worst, limit, Column("At", unbroken=True), "Minutes beyond"]
+    return [Column(element, unbroken=True), worst, limit, "At", "Minutes beyond"]
 
 
 def _nearest(found: Digest, among: Bools) -> list[int]:
