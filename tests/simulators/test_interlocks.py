@@ -102,6 +102,7 @@ def flow_with(**values):
         ({"b0_b1": 130}, {"b0_b1": 130.5}, None),
         ({"b0_b1": 130}, {"b0_b1": 132}, "load b0-b1 to 132 %"),
         ({"b0_b1": 109.9}, {"b0_b1": 110.5}, "load b0-b1"),
+        ({}, {"a0_a2": 130, "T1": 170}, "load a0-a2 to 130 %"),  # the furthest beyond its own limit
         ({}, {"a2": 0.92}, "bus a2 to 0.920 pu"),
         ({}, {"a2": 1.08}, "bus a2 to 1.080 pu"),
         ({"b2": 0.9}, {"b2": 0.8995}, None),
@@ -115,7 +116,13 @@ def test_a_parallel_may_break_only_a_limit_outside_its_loop_that_was_broken_as_b
     def objection(flow):
         flows = lambda position: flow if position is meshed else flow_with(**before)  # noqa: E731
         return parallel_objection(
-            flows, gear.wires, Envelope.of(NETWORK, Limits()), 10, radial, meshed, "a0-a2"
+            flows,
+            gear.wires,
+            Envelope.of(NETWORK, Limits(transformer_loading_percent=150)),
+            10,
+            radial,
+            meshed,
+            "a0-a2",
         )
 
     found = objection(flow_with(**during))

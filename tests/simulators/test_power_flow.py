@@ -9,7 +9,7 @@ import pytest
 from scenarios.network.model import Bus, Line, Shunt, Source, Switch, TapChanger
 from scenarios.network.to_pandapower import Layout, to_pandapower
 from simulators.grid.elements import Elements, Wiring
-from simulators.grid.powerflow import PowerFlow
+from simulators.grid.powerflow import PowerFlow, _models_of
 from tests.networks import random_network, two_feeders
 
 
@@ -84,3 +84,10 @@ def test_the_rise_of_voltage_for_each_mvar_is_about_that_of_a_small_injection():
     lifted = [flow.solve(wiring, load - 1e-3j * (np.arange(len(load)) == bus)).vm_pu[buses] for bus in buses]
     rise = (np.array(lifted) - flow.solve(wiring, load).vm_pu[buses]).T / 1e-3
     assert flow.volts_per_mvar(wiring, buses) == pytest.approx(rise, rel=0.05, abs=1e-6)
+
+
+def test_the_iteration_starts_from_the_voltages_without_load():
+    network = random_network(3, buses=6, detailed=True)
+    wiring = Wiring(np.array([switch.closed for switch in network.switches]).tobytes(), frozenset(), ())
+    model = _models_of(network).get(wiring)
+    assert model.follow(model.unloaded, 0 * model.unloaded) == pytest.approx(model.unloaded, abs=1e-9)

@@ -20,7 +20,7 @@ from controllers.optimiser.tariff import Side
 from controllers.planning import intact_problem
 from scenarios.network.model import Generator, Load, Source
 from scenarios.settings.operation import Limits
-from tests.problems import observe, one_line, random_day, with_random_prices
+from tests.problems import observe, one_line, random_day, two_levels, with_random_prices
 
 
 def cells_of(setup, observation):
@@ -120,3 +120,13 @@ def test_every_flow_lies_within_its_reach():
                 held
             ].all()
     assert checked > 100
+
+
+@pytest.mark.parametrize("side", ["hv", "lv"])
+def test_a_cells_bound_allows_for_every_tap_position_and_stays_close(side):
+    network = two_levels(side, scale=0.4, commanded=True)
+    cells = cells_of(Setup(network), observe(network, [1], [0]))
+    positions = (np.array([[upper, lower]], dtype=float) for upper in range(-4, 5) for lower in (-4, 0, 4))
+    outcomes = (Outcome(replace(cells, taps=taps)) for taps in positions)
+    least = min(outcome.cost[0] for outcome in outcomes if not outcome.excess.any())
+    assert 0.8 * least < resting_pricer(cells.problem).of(cells, bound=True).bound[0] <= least

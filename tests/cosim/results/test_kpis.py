@@ -7,7 +7,9 @@ import pytest
 
 import cosim
 from cosim import Command
+from cosim.results.kpis import timing
 from scenarios.network.model import Bus, Load, Source, Storage
+from simulators.messages import Decision
 from tests.networks import small, two_feeders
 
 HOURS = 10 / 60
@@ -128,3 +130,15 @@ def test_a_step_with_switching_has_the_extremes_of_all_its_spans():
     (before, _), (during, after) = extremes(Command()), extremes(Command({"a": False}))
     assert during == pytest.approx([before[0], after[1], before[2]])
     assert after[0] > before[0] and after[2] < before[2]
+
+
+def test_timing_keeps_plans_and_steps_apart():
+    plans = [Decision("plan", "", 7), Decision("plan", "", 9, fallback=True)]
+    steps = [Decision("step", "", 1), Decision("step", "", 2), Decision("step", "", 6, True, late=True)]
+    assert timing(plans + steps) == {
+        "plan_seconds": 16,
+        "step_median_seconds": 2,
+        "step_max_seconds": 6,
+        "deadline_misses": 1,
+        "fallbacks": 2,
+    }
