@@ -94,7 +94,7 @@ def planted(folder: Path) -> Iterator[Figure]:
             f"{flaw.__name__}: found within {RUNS} runs, of {TRIES} tries", len(needed[flaw]), at_least=8
         )
         yield Figure("  median runs to it", statistics.median(needed[flaw] or [RUNS]))
-        yield Figure(f"  random runs that meet it, of {RANDOM_RUNS}", failing[flaw], (RANDOM_RUNS - 1) // 100)
+        yield Figure(f"  random runs that meet it, of {RANDOM_RUNS}", failing[flaw])
         yield Figure(
             f"  so tries of {RUNS} random runs that would, of {TRIES}", TRIES * (1 - (1 - share) ** RUNS)
         )

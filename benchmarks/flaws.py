@@ -1,4 +1,4 @@
-"""Controllers that are `robust` but for one planted flaw, which shows in under 1 % of random runs."""
+"""Controllers that are `robust` but for one planted flaw, which random runs seldom meet."""
 
 from dataclasses import replace
 

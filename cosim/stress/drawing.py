@@ -27,7 +27,7 @@ def even(space: Space, rng: Generator) -> Probe:
         if name := _one_of([None, *kinds], rng):
             kind, onset = space.kinds[name], _one_of(range(0, space.minutes, step), rng)
             ends = begins + onset + _one_of(range(step, space.minutes + 1, step), rng)
-            size = kind.size and kind.size.at(rng.random())
+            size = kind.size.at(rng.random()) if kind.size else None
             incidents.append(Incident(name, _one_of(kind.elements, rng), begins + onset, ends, size))
     probe = Probe(begins, begins + space.minutes, int(rng.integers(_SEEDS)), values, tuple(incidents))
     return probe.cut(probe.begins, probe.ends)
@@ -70,9 +70,8 @@ def _lasting(space: Space, probe: Probe, name: str, rng: Generator) -> Incident:
     steps = space.minutes // step
     first = min(1 + int(steps * rng.beta(0.6, 5)), steps - 1)
     last = steps if rng.random() < 0.6 else steps - int((steps - first) * rng.beta(1, 4))
-    size = kind.size and _extreme(kind.size, rng)
-    if kind.size and name != SURGE:  # The others do more harm the larger they are.
-        size = max(size, _extreme(kind.size, rng))
+    draws = 1 if name == SURGE else 2  # The others do more harm the larger they are.
+    size = max(_extreme(kind.size, rng) for _ in range(draws)) if kind.size else None
     begins, ends = probe.begins + step * first, probe.begins + step * last
     return Incident(name, _one_of(kind.elements, rng), begins, ends, size)
 

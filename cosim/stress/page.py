@@ -43,7 +43,8 @@ def stress_page(findings: Findings) -> Page:
         ]
         for number, each in enumerate(findings.tried, 1)
     ]
-    columns = ["Run", "Result", "Choice", Column("Start", unbroken=True), "Nearest requirement", "Conditions"]
+    start = Column("Start", unbroken=True)
+    columns: list[str | Column] = ["Run", "Result", "Choice", start, "Nearest requirement", "Conditions"]
     ranges = Table("", ["What", "Range"], list(space.ranges().items()), _RULE, scrolls=False)
     return Page(
         f"Stress test of {findings.controller}",

@@ -79,7 +79,7 @@ def write_failure(
 
 def own_requirements(scenario: Scenario) -> tuple[Requirement, ...]:
     """Checked as a suite's are."""
-    suite = Suite.model_construct(requirements=scenario.settings.requirements)
+    suite = Suite.model_construct(cases=(), requirements=scenario.settings.requirements)
     return requirements_of(suite, None, f"{scenario.settings.name}, requirements")
 
 

@@ -104,7 +104,7 @@ class Space:
             elif incident.kind == STALE:
                 keys["forecast.stale"] = daily
             else:
-                event = {"kind": incident.kind, "element": incident.element, "at": at}
+                event: dict[str, Any] = {"kind": incident.kind, "element": incident.element, "at": at}
                 event |= {key: _size(incident) for kind, key in SIZE_KEYS.items() if kind == incident.kind}
                 event |= {} if incident.kind == "passing_fault" else {"minutes": minutes}
                 events.append({key: value for key, value in event.items() if value is not None})
