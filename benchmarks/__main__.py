@@ -44,6 +44,7 @@ BENCHMARKS = {
     "simbench": simbench_days.agreement,
     "fleet": fleet.fleet,
     "stress": control.stress,
+    "shedding-risk": control.shedding_risk,
     "feedback": control.feedback,
     "tight": control.tight,
     "balance": control.balance,

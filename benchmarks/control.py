@@ -72,6 +72,21 @@ def stress(_: Path) -> Iterator[Figure]:
     yield Figure("Fallbacks", runs["fallbacks"].sum(), 0)
 
 
+def shedding_risk(_: Path) -> Iterator[Figure]:
+    """What any setting can reach where only shedding holds the limits."""
+    days = [
+        (case, seed) for seed in SEEDS[:5] for case in ("hidden-load-20", "late-readings", "load-evening")
+    ]
+    usual = _table([Day(*day, ("two-stage", "robust", "oracle"), {}) for day in days])
+    total = usual.groupby("controller")[["minutes", "priced"]].sum()
+    for risk in (Control().shedding_risk, 0.1, 0.25):
+        keys = {} if risk == Control().shedding_risk else {"control.shedding_risk": risk}
+        runs = _table([Day(*day, ("robust",), keys) for day in days])
+        minutes = runs["minutes"].sum() / total["minutes"]["two-stage"]
+        yield Figure(f"At {risk:g}: robust's limit minutes over two-stage's", minutes)
+        yield Figure("  its priced cost over the oracle's", runs["priced"].sum() / total["priced"]["oracle"])
+
+
 def feedback(_: Path) -> Iterator[Figure]:
     seeds = (0, *SEEDS[:2])
     days = [Day(case, seed, ("two-stage", "oracle"), {}) for seed in seeds for case in STRESS]

@@ -23,8 +23,6 @@ class Revision(NamedTuple):
     course: Course
     sheds_soon: bool
     """Whether the window must shed all the same."""
-    sheds: bool
-    """The same for any of the coming hours."""
 
 
 def revision(plan: Plan, course: Course, move: Move, ahead: Forecast, envelope: Envelope) -> Revision | None:
@@ -72,5 +70,4 @@ def revision(plan: Plan, course: Course, move: Move, ahead: Forecast, envelope: 
     stretch = Course(
         network, begin, ahead.step_minutes, powers_of(schedule), stored_by(schedule, measurement)
     )
-    shed = schedule.of(Kind.SHED).any(axis=1)
-    return Revision(course.revised(stretch), bool(shed[: len(move.states)].any()), bool(shed.any()))
+    return Revision(course.revised(stretch), bool(schedule.of(Kind.SHED)[: len(move.states)].any()))
