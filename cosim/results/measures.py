@@ -14,6 +14,7 @@ from cosim.results.run import Run, bank_steps
 from cosim.results.score import priced_cost
 from scenarios.errors import Finding, InputError
 from scenarios.network.envelope import Envelope
+from scenarios.network.topology import Topology
 from scenarios.settings.requirements import Whole
 from simulators.messages import EXCHANGE_TOLERANCE_MW, LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU
 
@@ -137,7 +138,8 @@ def by_element(run: Run, kpi: str) -> pd.DataFrame:
     if kpi in ("voltage_violation_bus_minutes", "voltage_excess_pu_minutes"):
         vm_pu = run.wide("buses", "vm_pu")
         beyond = (vm_pu - vm_pu.to_numpy().clip(limits.vm_min_pu, limits.vm_max_pu)).abs()
-        return beyond.drop(columns=[source.bus for source in network.sources]) - VOLTAGE_TOLERANCE_PU
+        topology = Topology(network)
+        return beyond.loc[:, ~np.isin(topology.node, topology.source_node)] - VOLTAGE_TOLERANCE_PU
     if kpi in ("overload_branch_minutes", "overload_excess_percent_minutes"):
         return run.wide("branches", "loading_percent") - limits.loading_percent - LOADING_TOLERANCE_PERCENT
     if kpi in ("exchange_violation_minutes", "exchange_excess_mw_minutes"):

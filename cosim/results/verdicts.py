@@ -63,11 +63,13 @@ def _limit(requirement: Requirement, run: Run, baselines: Mapping[str, Run]) -> 
     terms: list[tuple[float, str]] = []
     if name:
         theirs, factor = measures.value(baselines[name], kpi), requirement.factor
-        terms.append((factor * theirs, f"{f'{factor:g} x ' if factor != 1 else ''}{name}'s {theirs:.6g}"))
+        terms.append(
+            (factor * theirs, f"{f'{factor:g} times ' * (factor != 1)}{name}'s value ({theirs:.6g})")
+        )
         if share := requirement.towards_passive:
             idle = measures.value(baselines["passive"], kpi)
             if lenient * (idle - theirs) > 0:
-                words = f"{100 * share:g} % of the way to passive's {idle:.6g}"
+                words = f"{100 * share:g} % of the way to passive's ({idle:.6g})"
                 terms.append((share * (idle - theirs), words))
     if percent := requirement.margin_percent:
         whole = WHOLES[kpi]
@@ -78,8 +80,10 @@ def _limit(requirement: Requirement, run: Run, baselines: Mapping[str, Run]) -> 
         words = f"a margin of {percent:g} % of the {whole.replace('_', '-')} ({size:.6g})"
         terms.append((lenient * percent / 100 * size, words))
     fixed = requirement.max or requirement.min or 0.0
-    words = ", ".join([text for _, text in terms] + [f"{fixed:+g}"] * bool(terms and fixed))
-    return fixed + sum(amount for amount, _ in terms), words
+    if terms and fixed:
+        terms.append((fixed, f"a fixed {abs(fixed):g}"))
+    joined = (f", {'less' if amount < 0 else 'plus'} {text}" for amount, text in terms[1:])
+    return (sum(amount for amount, _ in terms), terms[0][1] + "".join(joined)) if terms else (fixed, "")
 
 
 def _of_score(requirement: Requirement, run: Run, baselines: Mapping[str, Run], score: float) -> Verdict:

@@ -116,5 +116,9 @@ def test_a_limit_is_the_sum_of_its_terms():
     )
     verdict = judge(wanted, own, {"oracle": oracle, "passive": passive}, math.nan)
     assert (verdict.limit, verdict.passed) == (pytest.approx(2 * 150 + 60 + 33 + 7), False)
+    assert verdict.basis == (
+        "2 times oracle's value (150), plus 10 % of the way to passive's (750), "
+        "plus a margin of 1 % of the demand (3300), plus a fixed 7"
+    )
     better = judge(wanted, own, {"oracle": oracle, "passive": run_of()}, math.nan)
     assert better.limit == pytest.approx(2 * 150 + 33 + 7)
