@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from functools import cache
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
+_DAYS_BETWEEN_COLLECTIONS = 4
 
 
 def tune_memory() -> None:
@@ -36,6 +37,12 @@ def imports_set_aside() -> Iterator[None]:
         yield
     finally:
         gc.unfreeze()
+
+
+def collect_in_long_run(day: int) -> None:
+    """Among so many imported objects, Python by itself hardly ever looks for old cycles."""
+    if day % _DAYS_BETWEEN_COLLECTIONS == 0:
+        gc.collect()
 
 
 def collect_run() -> None:

@@ -4,8 +4,9 @@ The optimiser's sweep merges parallel branches and fuses buses. Meters sit on si
 keeps its own terminals.
 """
 
+import weakref
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from scenarios.arrays import Bools, Complexes, Floats, Ints
 from scenarios.network.envelope import rated_a
 from scenarios.network.model import Network
 from scenarios.network.topology import components
+from scenarios.sharing import Shared
 
 _LEAST_IMPEDANCE = 1e-7
 """A coupler gets this much, so that it has a current of its own."""
@@ -92,7 +94,7 @@ class _Sections:
             self.shunt[bus[item.bus]] += complex(item.p_mw, -item.q_mvar)
 
 
-class Wiring:
+class Wiring(Shared):
     def __init__(self, network: Network, sections: _Sections, gear: Switchgear) -> None:
         self._sections = sections
         self.ends: Ints = sections.ends
@@ -113,7 +115,8 @@ class Wiring:
         """The buses whose voltage follows from the flow."""
         self.free[self.source_bus] = False
         self._attached = attached & self.live[self.ends]
-        self._factorised = lru_cache(maxsize=2)(self._factorise)
+        # Through a proxy, so that no cycle keeps the factors of a wiring that has been dropped.
+        self._factorised = lru_cache(maxsize=2)(partial(Wiring._factorise, weakref.proxy(self)))
 
     def _factorise(self, impedance: bytes) -> tuple[Complexes, Complexes, Any]:
         pi, logarithm = self._sections, np.frombuffer(impedance)

@@ -10,6 +10,7 @@ from controllers.contract import Observation
 from controllers.registry import BUILT_IN, controller_file
 from cosim.loop.loop import Loop
 from cosim.loop.pacing import Pacer
+from cosim.memory import collect_in_long_run
 from cosim.results.folder import REPORT_FILE, SCENARIO_FILE, open_run, stored_settings
 from cosim.results.recorder import Recorder
 from cosim.results.run import FORMAT_VERSION, Run
@@ -130,6 +131,7 @@ def _finish(
             progress(loop.step, loop.clock.steps)
         if loop.plan_due:  # The first plan is made before the clock starts.
             if loop.step:
+                collect_in_long_run(loop.clock.plan_steps.index(loop.step))
                 keep_pace()
             loop.submit(agent.plan(loop.step, loop.observation))
         keep_pace()
