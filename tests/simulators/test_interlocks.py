@@ -128,3 +128,10 @@ def test_a_parallel_may_break_only_a_limit_outside_its_loop_that_was_broken_as_b
     found = objection(flow_with(**during))
     assert found is None if reason is None else reason in found
     assert "no solution" in objection(replace(flow_with(), converged=False))
+
+
+def test_an_order_to_open_a_breaker_acts_once_even_after_a_trip():
+    opening, tripped = Step("open_breaker", "T1"), gear_after()
+    tripped.open_breakers(["T1"])
+    assert gear_after().moves(opening) and tripped.moves(opening)
+    assert not gear_after("open_breaker T1").moves(opening)
