@@ -15,7 +15,7 @@ from cosim.validation.running import validate
 from cosim.validation.suite import STANDARD, Trial, read_suite
 from cosim.validation.trials import assess, reference_runs
 
-UNUSED_SEEDS = (102, 103)
+UNUSED_SEEDS = (104, 105)
 """No limit was set with these."""
 OWN_NETWORKS = ("oberrhein", "1-MV-rural--0-sw", "case69.m")
 
