@@ -268,7 +268,10 @@ class Loop:
         exact = self.field.now.distortion == Distortion() and setup.telemetry == Telemetry()
         truth = grid.truth if exact and grid.truth else self._expected()
         order = Order(given, "", keep_setpoints or command is None)
-        return Preview(setup, self.field, self._told_plant, grid.plant.memory, truth, exact, order)
+        memory = grid.plant.memory
+        if not exact:
+            memory = replace(memory, stored_mwh=self.observation.measurement.storage_mwh)
+        return Preview(setup, self.field, self._told_plant, memory, truth, exact, order)
 
     def _expected(self) -> Truth:
         forecast = self._forecasts.intraday

@@ -151,3 +151,13 @@ def test_an_environment_can_be_copied():
         twins = [copy.deepcopy(env), pickle.loads(pickle.dumps(env))]
         expected = env.step({"shed_share": [0.5]})[1:]
         assert [twin.step({"shed_share": [0.5]})[1:] for twin in twins] == [expected] * 2
+
+
+def test_a_preview_behind_frozen_meters_starts_from_the_charge_that_they_show():
+    with cosim.Loop(small({"events": [{"kind": "frozen_measurements", "at": "11:05"}]})) as loop:
+        loop.order(Command(storage_mw={"battery": 0.4}))
+        for _ in range(6):
+            loop.advance()
+        shown_mwh = loop.observation.measurement.storage_mwh
+        assert shown_mwh < loop.result().storages.energy_mwh.iloc[-1] - 0.1
+        assert loop.what_if(Command()).state.devices.storage_mwh == pytest.approx(shown_mwh)
