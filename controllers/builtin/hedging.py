@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controllers.assets import measured_steps
 from controllers.builtin.margins import heavy_day
 from controllers.builtin.situation import Situation
 from controllers.contract import Observation, Plan, Setup
@@ -53,7 +54,12 @@ def hedged(plan: Plan, setup: Setup, observation: Observation, situation: Situat
     forecast = planned_stretch(setup, replace(observation, day_ahead=heavy_day(day_ahead, *_LEVELS)))
     free = Switching(np.tile(situation.held, (len(states), 1)), situation.present, hint=states)
     heavy = build_problem(
-        situation.circuit, setup.costs, forecast, free, tap_position=observation.measurement.tap_position
+        situation.circuit,
+        setup.costs,
+        forecast,
+        free,
+        tap_position=observation.measurement.tap_position,
+        bank_step=measured_steps(setup.network, observation.measurement),
     )
     planned = _Trial.of(_pinned(heavy, states, choice), states)
     if not planned.binding.any():

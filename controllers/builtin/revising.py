@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controllers.assets import measured_steps
 from controllers.builtin.course import Course, minute_of, owed_by, storage_in_service
 from controllers.builtin.outlook import part_of
 from controllers.builtin.window import Move, plan_periods
@@ -65,6 +66,7 @@ def revision(plan: Plan, course: Course, move: Move, ahead: Forecast, envelope: 
         upward_share=upward_share(network, window.forecast),
         generators_in_service=window.running,
         tap_position=measurement.tap_position,
+        bank_step=measured_steps(network, measurement),
     )
     schedule = realise(problem, states)
     stretch = Course(
